@@ -1,0 +1,52 @@
+"""The entry points. Rank 0 runs the command, and every other rank serves it."""
+
+import gc
+import os
+import sys
+from typing import NoReturn
+
+from mpi_jobs.launcher import LauncherMismatch, connect, detect_launch
+
+
+def tranchesim() -> NoReturn:
+    _main(None)
+
+
+def simulate() -> NoReturn:
+    _main("price")
+
+
+def _main(command: str | None) -> NoReturn:
+    # Ranks and threads fill the cores, so BLAS must not start its own.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # Imports make many objects and no garbage. Collecting among them is a fifth of a short run.
+    gc.set_threshold(500_000)
+
+    launch = detect_launch()
+    try:
+        communicator = connect(launch)
+    except LauncherMismatch as error:
+        # One copy speaks and fails. Were the others to fail first, the launcher might kill it unheard.
+        if launch and launch.rank:
+            sys.exit(0)
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+    ranks = None
+    if communicator is not None:
+        from mpi_jobs.ranks import Ranks
+
+        ranks = Ranks(communicator)
+        if ranks.rank:
+            ranks.serve()
+            sys.exit(0)
+    try:
+        from mpi_jobs.commands import run_command
+
+        status = run_command(command, ranks, launched=launch is not None)
+    finally:
+        if ranks:
+            ranks.dismiss()
+    gc.freeze()
+    sys.exit(status)

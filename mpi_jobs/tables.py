@@ -1,0 +1,73 @@
+"""Results as tables for a reader."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from sim.results import Quote, Result
+
+
+def print_result(result: Result) -> None:
+    run, notes = result.run, list(dict.fromkeys(q.note for q in result.index + result.tranches if q.note))
+    method = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in result.method.items())
+    print_text(run.title, f"{run.model.capitalize()} model, {run.names:,} names, {run.contracts.legs} legs")
+    if result.paths:
+        print_text(f"{result.paths:,} paths: {method}")
+    if not result.finished:
+        print_text("UNFINISHED: these figures are from the paths done so far.")
+
+    def row(quote: Quote, name: str) -> list[str]:
+        upfront = ["", "", ""]
+        if quote.upfront_pct is not None:
+            upfront = [*_with_error(quote.upfront_pct, quote.upfront_pct_se or 0), f"{quote.running_bp:g}"]
+        return [
+            name + (f" [{notes.index(quote.note) + 1}]" if quote.note else ""),
+            f"{quote.maturity:g}",
+            *_with_error(quote.spread_bp, quote.spread_bp_se),
+            *upfront,
+            *_with_error(100 * quote.expected_loss, 100 * quote.expected_loss_se),
+        ]
+
+    sections = [[row(quote, "Index") for quote in result.index]]
+    for maturity in dict.fromkeys(quote.maturity for quote in result.tranches):
+        quotes = [quote for quote in result.tranches if quote.maturity == maturity]
+        sections.append([row(quote, f"{100 * quote.attach:g}-{100 * quote.detach:g}%") for quote in quotes])
+    headers = ["", "Years", "Spread\nbp", "s.e.", "Upfront\n%", "s.e.", "Coupon\nbp", "Expected\nloss %", "s.e."]
+    print_table(headers, *sections)
+    print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)), run.notes)
+
+
+def print_table(headers: Sequence[str], *sections: Sequence[Sequence[str]], left: int = 1) -> None:
+    """The first `left` columns are text and the others numbers. A column with no entries is left out."""
+    shown = [n for n in range(len(headers)) if any(row[n] for section in sections for row in section)]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for n in shown:
+        table.add_column(headers[n], justify="left" if n < left else "right", no_wrap=True)
+    for section in sections:
+        for row in section:
+            table.add_row(*(row[n] for n in shown))
+        table.add_section()
+    # Wide enough that a narrow terminal never cuts a digit.
+    console = Console(width=1000, markup=False, highlight=False, emoji=False)
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def print_text(*paragraphs: str) -> None:
+    """Print text that may be a user's, without its control characters."""
+    for text in paragraphs:
+        for line in text.splitlines():
+            print(textwrap.fill("".join(character if character.isprintable() else " " for character in line), 100))
+
+
+def _with_error(value: float, error: float) -> tuple[str, str]:
+    """To two digits of the error, or to four decimals where there is none."""
+    if error < 1e-9:
+        return f"{value:.4f}", ""
+    decimals = min(max(1 - math.floor(math.log10(error)), 0), 6)
+    return f"{value:.{decimals}f}", f"{max(error, 1e-6):.{decimals}f}"

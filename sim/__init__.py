@@ -1,0 +1,17 @@
+"""tranchesim: prices of credit index tranches, with their standard errors.
+
+    >>> import sim
+    >>> result = sim.price(sim.load_run("cgy-series-5"), paths=100_000, seed=1)
+    >>> quote = result.tranche_quote(5, 0.03, 0.07)
+
+The names below are the public API. Everything in the submodules may change.
+"""
+
+from sim.errors import InputError, PricingError
+from sim.models.run import Run
+from sim.pricing import price
+from sim.results import Quote, Result
+from sim.runfile import load_run
+from sim.version import __version__
+
+__all__ = ["InputError", "PricingError", "Quote", "Result", "Run", "__version__", "load_run", "price"]

@@ -1,0 +1,94 @@
+"""One plain message from pydantic's list of what is wrong: the key, the cause and the mend."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from sim.schema import KeyProblem
+
+_KINDS = {
+    "float_type": "a number, with no quotes or unit",
+    "int_type": "a whole number, with no quotes or decimal point",
+    "bool_type": "true or false",
+    "string_type": "text in quotes",
+    "tuple_type": "a list in square brackets",
+    "model_type": "a table of keys",
+}
+_BOUNDS = {
+    "greater_than": ("gt", "small", "more than"),
+    "greater_than_equal": ("ge", "small", "at least"),
+    "less_than": ("lt", "large", "less than"),
+    "less_than_equal": ("le", "large", "at most"),
+}
+# Keys whose numbers nobody writes as a percentage.
+_NOT_PERCENTAGES = ("_bp", "_pct", "maturities", "until", "kappa", "beta", "notional", "log_size", "seconds", "loading")
+_WHOLE = ("names", "paths", "seed", "threads", "trace", "steps_per_year")
+
+
+def key_path(parts: Iterable[str | int]) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
+
+
+def nearest(word: str, known: Iterable[str], noun: str) -> str:
+    """An offer of the nearest known word, or else of them all."""
+    known = list(known)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean {close[0]}?" if close else f"The known {noun} are {', '.join(known)}."
+
+
+def first_complaint(error: ValidationError, schema: type[BaseModel]) -> tuple[str, str]:
+    """The key that is most likely at fault, and what to say of it."""
+    # A misspelt key is also a missing one, and a list with a bad item is also too short.
+    problem = min(error.errors(), key=lambda found: {"extra_forbidden": 0, "too_short": 2}.get(found["type"], 1))
+    # Parts in angle brackets name a branch of a union.
+    place = [part for part in problem["loc"] if not (str(part).startswith("<") and str(part).endswith(">"))]
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, KeyProblem):
+        place.append(cause.key)
+    return key_path(place), str(cause) if cause else _explain(problem, place, schema)
+
+
+def _explain(problem: ErrorDetails, place: list[str | int], schema: type[BaseModel]) -> str:
+    kind, value, context = problem["type"], problem["input"], problem.get("ctx", {})
+    shown = repr(value) if len(repr(value)) <= 40 else repr(value)[:37] + "..."
+    keys = [part for part in place if isinstance(part, str)]
+    if kind == "extra_forbidden":
+        return f"unknown key. {nearest(str(problem['loc'][-1]), _known_keys(schema, keys[:-1]), 'keys here')}"
+    if kind == "missing":
+        return "this key is missing, and has no default. Add it."
+    if kind == "finite_number":
+        return f"{shown} is not a finite number. Give a real value."
+    if kind == "literal_error":
+        return f"{shown} is not a choice here. Use {context['expected']}."
+    if kind == "too_short":
+        return f"the list is too short. Give at least {context['min_length']}."
+    if kind == "too_long":
+        return f"the list is too long. Give at most {context['max_length']}."
+    if kind in _KINDS:
+        return f"{shown} is the wrong kind of value. Write {_KINDS[kind]}."
+    if kind in _BOUNDS:
+        name, size, relation = _BOUNDS[kind]
+        bound = context[name]
+        text = f"{shown} is too {size}. It must be {relation} {bound:{',' if isinstance(bound, int) else ',g'}}."
+        if 0 < abs(bound) < abs(value) <= 100 * abs(bound) and not keys[-1].endswith(_NOT_PERCENTAGES + _WHOLE):
+            text += f" Numbers are decimals: for {value:g}%, write {value / 100:g}."
+        return text
+    return f"{shown} is refused. {problem['msg']}."
+
+
+def _tables(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables(argument)
+
+
+def _known_keys(schema: type[BaseModel], keys: list[str]) -> list[str]:
+    tables = [schema]
+    for key in keys:
+        fields = [table.model_fields[key] for table in tables if key in table.model_fields]
+        tables = [inner for field in fields for inner in _tables(field.annotation)]
+    return list(dict.fromkeys(key for table in tables for key in table.model_fields))

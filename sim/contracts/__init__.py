@@ -1,0 +1,1 @@
+"""Curves, schedules, tranches and the one set of leg formulas. Nothing here knows a model."""

@@ -1,0 +1,33 @@
+"""Rates that are constant between knots: forward rates and jump intensities alike."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`rates[k]` holds from `knots[k - 1]` to `knots[k]`. The first starts at 0 and the last goes on for ever."""
+
+    knots: tuple[float, ...]
+    rates: tuple[float, ...]
+
+    @classmethod
+    def flat(cls, rate: float) -> Self:
+        return cls((), (rate,))
+
+    def rate(self, time: ArrayLike) -> Floats:
+        return np.asarray(np.asarray(self.rates)[np.searchsorted(self.knots, time, side="right")])
+
+    def integral(self, time: ArrayLike) -> Floats:
+        starts = np.array([0.0, *self.knots])
+        at_starts = np.concatenate([[0.0], np.cumsum(np.diff(starts) * self.rates[:-1])])
+        piece = np.searchsorted(self.knots, time, side="right")
+        return np.asarray(at_starts[piece] + np.asarray(self.rates)[piece] * (time - starts[piece]))
+
+    def discount(self, time: ArrayLike) -> Floats:
+        return np.exp(-self.integral(time))

@@ -1,0 +1,128 @@
+"""The one set of leg formulas.
+
+Both legs are linear in two rising curves of a layer, per unit of its notional: its loss L(t), and its write-down
+W(t), which is one less the outstanding notional.
+
+    protection = integral of paid(t) dL(t)          annuity = riskless annuity - integral of forgone(t) dW(t)
+
+A convention is a choice of `paid` and `forgone`. A model supplies a history: each curve's value at the end of every
+cell of the timeline, and its mean over the cell. That is exact for weights that are linear within a cell.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sim.arrays import Floats, Ints
+from sim.contracts.curve import Curve
+from sim.contracts.schedule import Schedule, merge_times, position, quarterly
+from sim.contracts.terms import Contracts, Convention
+from sim.jit import inline, kernel
+
+# A history has the axes [layer, LOSS or WRITE_DOWN, END or MEAN, cell].
+LOSS, WRITE_DOWN = 0, 1
+END, MEAN = 0, 1
+# A contract's values.
+PROTECTION, ANNUITY, EXPECTED_LOSS = 0, 1, 2
+
+
+@inline
+def layer_loss(loss: float, attach: float, detach: float) -> float:
+    """CGY (12), per unit of the layer."""
+    return min(max(loss - attach, 0.0), detach - attach) / (detach - attach)
+
+
+@inline
+def layer_write_down(loss: float, recovered: float, attach: float, detach: float) -> float:
+    """Losses eat the capital structure from below and recoveries from above: CGY (16) and its footnote."""
+    return 1.0 - max(0.0, min(detach, 1.0 - recovered) - max(attach, loss)) / (detach - attach)
+
+
+class Legs:
+    """Turns histories into the protection leg, the annuity and the expected loss of every contract."""
+
+    def __init__(self, contracts: Contracts, curve: Curve, schedule_of: Callable[[float], Schedule] = quarterly):
+        self.rows = contracts.rows
+        schedules = {row.maturity: schedule_of(row.maturity) for row in self.rows}
+        horizon = max(schedule.bounds[-1] for schedule in schedules.values())
+        self.times = merge_times([curve.knots, *(schedule.bounds for schedule in schedules.values())], horizon)
+        self.cells = len(self.times) - 1
+        self.history_shape = (len(contracts.layers), 2, 2, self.cells)
+
+        kinds = list(dict.fromkeys((row.maturity, row.is_index) for row in self.rows))
+        self._weights = np.array(
+            [_weights(self.times, schedules[t], curve, contracts.legs, index) for t, index in kinds]
+        )
+        self._kind = np.array([kinds.index((row.maturity, row.is_index)) for row in self.rows])
+        self._layer = np.array([row.layer for row in self.rows])
+        self._riskless = np.array([_coupons(schedules[row.maturity], curve).sum() for row in self.rows])
+        self.last_cell = np.array([position(self.times, schedules[row.maturity].bounds[-1]) - 1 for row in self.rows])
+
+    @property
+    def needs_means(self) -> bool:
+        """Whether the timing of losses within a cell matters."""
+        return bool(self._weights[:, :, MEAN].any())
+
+    def value(self, histories: Floats) -> Floats:
+        """From [..., history] to [..., contract, PROTECTION or ANNUITY or EXPECTED_LOSS]."""
+        stack = np.ascontiguousarray(histories, dtype=np.float64).reshape(-1, *self.history_shape)
+        values = np.empty((len(stack), len(self.rows), 3))
+        _weigh(stack, self._weights, self._kind, self._layer, self.last_cell, self._riskless, values)
+        return values.reshape(*histories.shape[:-4], len(self.rows), 3)
+
+
+def _coupons(schedule: Schedule, curve: Curve) -> Floats:
+    return schedule.accruals * curve.discount(schedule.payments)
+
+
+def _paid_and_forgone(
+    time: Floats, schedule: Schedule, curve: Curve, convention: Convention, is_index: bool
+) -> Sequence[Floats]:
+    """The value of a unit of loss at each time, and the annuity that a unit of write-down then takes away."""
+    period = np.clip(np.searchsorted(schedule.bounds, time) - 1, 0, len(schedule.accruals) - 1)
+    start, end, payment = schedule.bounds[period], schedule.bounds[period + 1], schedule.payments[period]
+    if convention == "continuous":
+        # CGY: the index pays its accrued premium at the default, (9), and a tranche with the coupon, (14).
+        elapsed, settled, accrued_on = (time - start) / (end - start), time, time if is_index else payment
+    elif convention == "mid-period" or is_index:
+        # Choi and Sircar (3.8), which is also their index.
+        elapsed, settled, accrued_on = np.full_like(time, 0.5), (start + end) / 2, (start + end) / 2
+    else:
+        # Choi and Sircar (2.7) and (2.8).
+        elapsed, settled, accrued_on = np.zeros_like(time), payment, payment
+    coupons_left = np.cumsum(_coupons(schedule, curve)[::-1])[::-1][period]
+    accrued = elapsed * schedule.accruals[period] * curve.discount(accrued_on)
+    alive = time < schedule.bounds[-1]
+    return curve.discount(settled) * alive, (coupons_left - accrued) * alive
+
+
+def _weights(times: Floats, schedule: Schedule, curve: Curve, convention: Convention, is_index: bool) -> Floats:
+    """The weights of a history, [curve, END or MEAN, cell], by parts from the line through two Gauss points."""
+    middle, offset = (times[:-1] + times[1:]) / 2, np.diff(times) / np.sqrt(12)
+    early, late = (
+        np.array(_paid_and_forgone(middle + s * offset, schedule, curve, convention, is_index)) for s in (-1, 1)
+    )
+    rise = (late - early) * np.sqrt(3)
+    at_start, at_end = (early + late - rise) / 2, (early + late + rise) / 2
+    return np.stack([at_end - np.pad(at_start[:, 1:], ((0, 0), (0, 1))), -rise], axis=1)
+
+
+@kernel
+def _weigh(
+    histories: Floats, weights: Floats, kind: Ints, layer: Ints, last_cell: Ints, riskless: Floats, values: Floats
+) -> None:
+    # BLAS would be shorter, but its order of summation may change with the library and its threads.
+    for sample in range(len(histories)):
+        for row in range(len(kind)):
+            history, weight = histories[sample, layer[row]], weights[kind[row]]
+            paid = forgone = 0.0
+            for cell in range(last_cell[row] + 1):
+                paid += weight[LOSS, END, cell] * history[LOSS, END, cell] + (
+                    weight[LOSS, MEAN, cell] * history[LOSS, MEAN, cell]
+                )
+                forgone += weight[WRITE_DOWN, END, cell] * history[WRITE_DOWN, END, cell] + (
+                    weight[WRITE_DOWN, MEAN, cell] * history[WRITE_DOWN, MEAN, cell]
+                )
+            values[sample, row, PROTECTION] = paid
+            values[sample, row, ANNUITY] = riskless[row] - forgone
+            values[sample, row, EXPECTED_LOSS] = history[LOSS, END, last_cell[row]]

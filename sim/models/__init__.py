@@ -1,0 +1,1 @@
+"""Parameters only: markets, pools and runs."""

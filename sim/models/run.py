@@ -1,0 +1,70 @@
+"""What the runs of all models share."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sim.arrays import Floats
+from sim.contracts.terms import Contracts
+from sim.models.market import Rates
+from sim.schema import Count, Fraction, KeyProblem, Number, Table
+
+MAX_NAMES = 20_000
+
+
+class Group(Table):
+    """`names` identical firms, each of relative size `notional`."""
+
+    label: str = ""
+    names: Annotated[Count, Field(ge=1, le=MAX_NAMES)]
+    notional: Annotated[Number, Field(gt=0, le=1e15)] = 1.0
+    recovery: Fraction
+
+
+class Settings(Table):
+    """The `[run]` table: how a run is computed, as opposed to what it prices."""
+
+    sampled: ClassVar[bool] = False
+    # Keys that say how far a run goes or what it keeps, and move no path.
+    incidental: ClassVar[frozenset[str]] = frozenset({"threads"})
+
+    threads: Annotated[Count, Field(ge=1, le=1024)] | None = None
+
+
+class Run(Table):
+    """A validated, frozen run. Its attributes are the keys of the run file."""
+
+    model: str
+    title: str = ""
+    notes: str = ""
+    market: Rates
+    pool: Sequence[Group]
+    contracts: Contracts
+    run: Settings
+
+    @model_validator(mode="after")
+    def _pool_size(self) -> Self:
+        if not 1 <= self.names <= MAX_NAMES:
+            raise KeyProblem("pool", f"it has {self.names:,} names. Give from 1 to {MAX_NAMES:,}.")
+        return self
+
+    @property
+    def names(self) -> int:
+        return sum(group.names for group in self.pool)
+
+    @property
+    def name_weights(self) -> Floats:
+        """For each group, one name's share of the pool's notional."""
+        notionals = np.array([group.notional for group in self.pool])
+        return np.asarray(notionals / sum(group.names * group.notional for group in self.pool))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The run as nested dictionaries and lists, which `load_run` takes back."""
+        return self.model_dump(mode="json", exclude_none=True, serialize_as_any=True)
+
+    def identity(self) -> dict[str, Any]:
+        """What two runs must share for one to continue the other."""
+        keys = {key: value for key, value in self.to_dict().items() if key not in ("title", "notes")}
+        return keys | {"run": {key: value for key, value in keys["run"].items() if key not in self.run.incidental}}

@@ -1,0 +1,63 @@
+"""The firms of CGY (5)-(8), and a run of the structural model."""
+
+import math
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sim.models.market import Market
+from sim.models.run import Group, Run, Settings
+from sim.models.steps import StepIntensity
+from sim.schema import Count, KeyProblem, Number, Rate, Volatility
+
+MAX_STEPS_PER_YEAR = 1000
+
+
+class Firms(Group):
+    """Firms that default when their assets first touch `leverage * barrier_fraction` of their initial value."""
+
+    beta: Annotated[Number, Field(ge=-5, le=5)]
+    volatility: Volatility
+    leverage: Annotated[Number, Field(ge=1e-9, le=2)]
+    barrier_fraction: Annotated[Number, Field(ge=1e-9, le=2)]
+    payout: Rate
+    jump_log_size: Annotated[Number, Field(ge=-20, le=1)] = -2.0
+    jump_intensity: StepIntensity = 0.0
+
+    @model_validator(mode="after")
+    def _above_barrier(self) -> Self:
+        if self.distance <= 0:
+            raise KeyProblem(
+                "leverage",
+                f"the firm starts at or below its barrier, which is {self.leverage:g} x {self.barrier_fraction:g} of "
+                "its assets. Make leverage x barrier_fraction less than 1.",
+            )
+        return self
+
+    @property
+    def distance(self) -> float:
+        """The logarithm of initial assets over the barrier."""
+        return -math.log(self.leverage * self.barrier_fraction)
+
+
+class Sampling(Settings):
+    """The `[run]` table of a simulation."""
+
+    sampled: ClassVar[bool] = True
+    incidental: ClassVar[frozenset[str]] = Settings.incidental | {"paths", "trace", "checkpoint_seconds"}
+
+    paths: Annotated[Count, Field(ge=1, le=10**12)] = 262_144
+    seed: Annotated[Count, Field(ge=0, le=2**63 - 1)] = 1
+    engine: Literal["auto", "direct"] = "auto"
+    sampling: Literal["random"] = "random"
+    controls: Literal["none"] = "none"
+    steps_per_year: Annotated[Count, Field(ge=1, le=MAX_STEPS_PER_YEAR)] | None = None
+    trace: Annotated[Count, Field(ge=0, le=10_000)] = 0
+    checkpoint_seconds: Annotated[Number, Field(gt=0)] = 60.0
+
+
+class StructuralRun(Run):
+    model: Literal["structural"] = "structural"
+    market: Market
+    pool: tuple[Firms, ...]
+    run: Sampling = Field(default_factory=Sampling)

@@ -1,0 +1,1 @@
+"""Random streams, blocks and estimates with errors. Nothing here knows a model."""

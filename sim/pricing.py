@@ -1,0 +1,30 @@
+"""Pricing a run with the model that it names."""
+
+from pkgutil import resolve_name
+
+from sim.errors import InputError
+from sim.models.run import Run
+from sim.montecarlo.workers import Threads
+from sim.registry import MODELS
+from sim.results import Result
+from sim.runfile import load_run
+from sim.session import Session
+
+
+def price(run: Run, *, paths: int | None = None, seed: int | None = None, threads: int | None = None) -> Result:
+    """Price a run on this process's cores. The options replace those of its `[run]` table.
+
+    The result does not depend on `threads`. Raises InputError on a bad option, and PricingError where no
+    trustworthy price is found.
+    """
+    if not isinstance(run, Run):
+        raise InputError(f"price takes a Run, not a {type(run).__name__}. Make one with load_run.")
+    options = {"run.paths": paths, "run.seed": seed, "run.threads": threads}
+    if overrides := {key: value for key, value in options.items() if value is not None}:
+        run = load_run(run, overrides=overrides)
+    return price_in(Session(Threads(run.run.threads)), run)
+
+
+def price_in(session: Session, run: Run) -> Result:
+    result: Result = resolve_name(MODELS[run.model].pricer)(run, session)
+    return result

@@ -1,0 +1,51 @@
+"""From estimates of the legs to spreads and upfronts with their errors."""
+
+import math
+
+import numpy as np
+
+from sim.arrays import Floats
+from sim.contracts.legs import ANNUITY, EXPECTED_LOSS, PROTECTION
+from sim.contracts.terms import Contract
+from sim.errors import PricingError
+from sim.results import ExpectedLosses, Quote
+
+
+def quote(contract: Contract, values: Floats, covariance: Floats, note: str = "") -> Quote:
+    """Quote a contract from the means of its legs and their covariance."""
+    protection, annuity = max(float(values[PROTECTION]), 0.0), float(values[ANNUITY])
+    if not (np.isfinite(values).all() and annuity > 1e-12):
+        raise PricingError(
+            f"The {contract.maturity:g}-year contract on {contract.attach:.4g} to {contract.detach:.4g} has no spread: "
+            'it is wiped out before it earns any premium. Use contracts.legs = "continuous", or a safer pool.'
+        )
+
+    def error(coupon: float) -> float:
+        """Of protection - coupon * annuity."""
+        variance = covariance[PROTECTION, PROTECTION] - 2 * coupon * covariance[PROTECTION, ANNUITY]
+        return math.sqrt(max(variance + coupon**2 * covariance[ANNUITY, ANNUITY], 0.0))
+
+    errors = np.sqrt(np.maximum(np.diag(covariance), 0.0)).tolist()
+    spread, coupon = protection / annuity, None if contract.running_bp is None else contract.running_bp / 1e4
+    return Quote(
+        maturity=contract.maturity,
+        attach=contract.attach,
+        detach=contract.detach,
+        spread_bp=1e4 * spread,
+        spread_bp_se=1e4 * error(spread) / annuity,  # the delta method for a ratio
+        running_bp=contract.running_bp,
+        upfront_pct=None if coupon is None else 100 * (protection - coupon * annuity),
+        upfront_pct_se=None if coupon is None else 100 * error(coupon),
+        protection=protection,
+        protection_se=errors[PROTECTION],
+        annuity=annuity,
+        annuity_se=errors[ANNUITY],
+        expected_loss=max(float(values[EXPECTED_LOSS]), 0.0),
+        expected_loss_se=errors[EXPECTED_LOSS],
+        note=note,
+    )
+
+
+def expected_losses(times: Floats, mean: Floats, error: Floats) -> ExpectedLosses:
+    """From arrays of [layer, time], where layer 0 is the pool."""
+    return ExpectedLosses(time=times, index=mean[0], index_se=error[0], tranches=mean[1:], tranches_se=error[1:])

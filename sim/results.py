@@ -1,0 +1,144 @@
+"""What pricing returns, for every model. A field's annotation is its unit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.arrays import Floats, Ints, Singles
+from sim.models.run import Run
+
+_OF_CONTRACT, _OF_POOL = "fraction of the contract's notional", "fraction of the pool's notional"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quote:
+    """The price of the index or of a tranche. A field that ends in `_se` is a standard error.
+
+    The upfront is given where the contract has a running coupon, and is positive where the protection buyer pays.
+    `note` warns where the figures should not be taken at face value.
+    """
+
+    maturity: Annotated[float, "years"]
+    attach: Annotated[float, _OF_POOL]
+    detach: Annotated[float, _OF_POOL]
+    spread_bp: Annotated[float, "basis points a year"]
+    spread_bp_se: Annotated[float, "basis points a year"]
+    running_bp: Annotated[float | None, "basis points a year"] = None
+    upfront_pct: Annotated[float | None, "percent of the contract's notional"] = None
+    upfront_pct_se: Annotated[float | None, "percent of the contract's notional"] = None
+    protection: Annotated[float, _OF_CONTRACT]
+    protection_se: Annotated[float, _OF_CONTRACT]
+    annuity: Annotated[float, "years"]
+    annuity_se: Annotated[float, "years"]
+    expected_loss: Annotated[float, _OF_CONTRACT]
+    expected_loss_se: Annotated[float, _OF_CONTRACT]
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExpectedLosses:
+    """Expected losses at each premium date: `index` is [time], and `tranches` is [tranche, time]."""
+
+    time: Annotated[Floats, "years"]
+    index: Annotated[Floats, _OF_POOL]
+    index_se: Annotated[Floats, _OF_POOL]
+    tranches: Annotated[Floats, _OF_CONTRACT]
+    tranches_se: Annotated[Floats, _OF_CONTRACT]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LossDistribution:
+    """The law of the pool's loss L, as [maturity, level].
+
+    `probability` is that of `loss[k - 1] < L <= loss[k]`, which for k = 0 is no loss. `exceedance` is that of
+    `L > loss[k]`.
+    """
+
+    maturity: Annotated[Floats, "years"]
+    loss: Annotated[Floats, _OF_POOL]
+    probability: Annotated[Floats, "probability"]
+    probability_se: Annotated[Floats, "probability"]
+    exceedance: Annotated[Floats, "probability"]
+    exceedance_se: Annotated[Floats, "probability"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trace:
+    """One simulated path. At the time of a market jump or a catastrophe, values are those after it."""
+
+    time: Annotated[Floats, "years"]
+    market: Annotated[Floats, "multiple of the initial level"]
+    variance: Annotated[Floats, "variance a year"]  # [time, factor]
+    distance: Annotated[Singles, "logarithm of assets over the barrier"]  # [time, firm], NaN after a default
+    jump_time: Annotated[Floats, "years"]
+    jump_log_size: Annotated[Floats, "change in the logarithm of the market"]
+    jump_kind: NDArray[np.str_]
+    default_time: Annotated[Floats, "years"]
+    default_firm: Ints
+    default_cause: NDArray[np.str_]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Checkpoint:
+    """The exact sums over the first `blocks` blocks, and the digest of the code that made them."""
+
+    kernels: str
+    blocks: int
+    replicates: int
+    sums: Ints
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """Prices in the run file's order, maturity first. `paths` is 0 where nothing is sampled.
+
+    `method` holds the choices that were in force, such as the engine and the steps a year.
+    """
+
+    run: Run
+    paths: int = 0
+    finished: bool = True
+    method: Mapping[str, str | int | float] = field(default_factory=dict)
+    index: tuple[Quote, ...]
+    tranches: tuple[Quote, ...]
+    expected_losses: ExpectedLosses
+    loss_distribution: LossDistribution | None = None
+    traces: tuple[Trace, ...] = ()
+    _checkpoint: Checkpoint | None = field(default=None, repr=False)
+
+    def index_quote(self, maturity: float) -> Quote:
+        """The index at a maturity."""
+        return _find(self.index, "index", maturity, 0.0, 1.0)
+
+    def tranche_quote(self, maturity: float, attach: float, detach: float) -> Quote:
+        """The tranche between two points of the pool's loss, given as decimals."""
+        return _find(self.tranches, "tranche", maturity, attach, detach)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+
+        def row(quote: Quote, *left_out: str) -> dict[str, Any]:
+            return {
+                key: value for key, value in asdict(quote).items() if value not in (None, "") and key not in left_out
+            }
+
+        return {
+            "model": self.run.model,
+            "paths": self.paths,
+            "finished": self.finished,
+            "method": dict(self.method),
+            "index": [row(quote, "attach", "detach") for quote in self.index],
+            "tranches": [row(quote) for quote in self.tranches],
+        }
+
+
+def _find(quotes: tuple[Quote, ...], kind: str, *wanted: float) -> Quote:
+    held = [(quote.maturity, quote.attach, quote.detach) for quote in quotes]
+    for quote, terms in zip(quotes, held, strict=True):
+        if all(math.isclose(a, b, abs_tol=1e-9) for a, b in zip(terms, wanted, strict=True)):
+            return quote
+    raise KeyError(f"No {kind} has the maturity, attach and detach {wanted}. This result has {held}.")

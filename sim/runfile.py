@@ -1,0 +1,159 @@
+"""Between TOML, in a file or a preset, and a validated, frozen run."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from sim.complaints import first_complaint, key_path, nearest
+from sim.errors import InputError
+from sim.models.run import Run
+from sim.registry import DEFAULT_MODEL, MODELS, run_class
+
+DEFAULT_PRESET = "cgy-series-5"
+
+_LARGEST_FILE = 32 * 2**20
+_HERE = Path(__file__).parent
+# A wheel has the folder inside this package, and a checkout has it beside.
+_CONFIGS = _HERE / "configs" if (_HERE / "configs").is_dir() else _HERE.parent / "configs"
+
+
+def load_run(
+    source: str | os.PathLike[str] | Mapping[str, Any] | Run = DEFAULT_PRESET,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+) -> Run:
+    """A run from a TOML file, the name of a preset, a dictionary of the same shape, or another run.
+
+    `overrides` replaces values by key, such as `{"market.rate": 0.05, "pool[0].beta": 0.7}`. A key that passes
+    through a list without an index, such as `pool.beta`, sets every item. Raises InputError on bad input.
+    """
+    if isinstance(source, Run):
+        source = source.to_dict()
+    if isinstance(source, Mapping):
+        name, keys = "run", _plain(source)
+    else:
+        name = os.fspath(source)
+        keys = parse_toml(read_text(_locate(name)), name)
+    changed = []
+    for key, value in (overrides or {}).items():
+        parts = [int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]\s]+", key)]
+        changed.append(key_path(parts))
+        try:
+            _override(keys, parts, value)
+        except LookupError as error:
+            raise InputError(f"{name}: {key} cannot be set: {error.args[0]}") from None
+    return _validate(keys, name, changed)
+
+
+def run_text(run: Run) -> str:
+    """The run as TOML, with every default written out."""
+    return tomli_w.dumps(run.to_dict(), multiline_strings=True)
+
+
+def presets() -> dict[str, Path]:
+    """The presets' files by name, with numbers in their natural order."""
+    paths = (_CONFIGS / "presets").glob("*.toml")
+    return {path.stem: path for path in sorted(paths, key=lambda p: re.sub(r"\d+", lambda m: m[0].zfill(9), p.stem))}
+
+
+def read_text(path: Path) -> str:
+    """A text file as people save it: in UTF-8, -16 or -32, with or without a mark, and with any line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path and its permissions.") from None
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"{path}: this is an HDF5 file, not text. To read a result, use tranchesim show.")
+    if len(data) > _LARGEST_FILE:
+        raise InputError(f"{path}: it is larger than {_LARGEST_FILE // 2**20} MB. Check that it is the right file.")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not valid {encoding.upper()}. Save the file as UTF-8.") from None
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        number = int(found[1]) if found else text.rstrip().count("\n") + 1
+        line = text.split("\n")[number - 1].strip()[:60]
+        cause = re.sub(r" \(at .*", "", str(error))
+        raise InputError(
+            f"{name}: line {number} is not valid TOML: {cause}, in {line!a}. Check its brackets, quotes and commas; "
+            "numbers are written like 0.05, with no unit."
+        ) from None
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Without a mark, UTF-16 shows in the zero byte of its first character.
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0", 0, 2), "utf-8")
+
+
+def _locate(name: str) -> Path:
+    known = presets()
+    if name in known and not os.path.isfile(name):
+        return known[name]
+    if not os.path.lexists(name):
+        hint = "Check the path." if Path(name).suffix or os.sep in name else nearest(name, known, "presets")
+        raise InputError(f"{name}: there is no such file or preset. {hint}")
+    return Path(name)
+
+
+def _plain(value: Any) -> Any:
+    """A copy in dictionaries and lists, which overrides may change."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _override(node: Any, parts: list[str | int], value: Any) -> None:
+    if not parts:
+        raise LookupError("the key is empty. Give one such as market.rate.")
+    part, rest = parts[0], parts[1:]
+    if isinstance(node, list) and isinstance(part, str):
+        for item in node:
+            _override(item, parts, value)
+        return
+    if isinstance(part, int):
+        if not isinstance(node, list):
+            raise LookupError(f"[{part}] follows a key that is not a list. Leave out the index.")
+        if part >= len(node):
+            raise LookupError(f"there is no item [{part}] in a list of {len(node)}. Count from 0.")
+    elif not isinstance(node, dict):
+        raise LookupError(f"{part} follows a key that holds a plain value. Set that key as a whole.")
+    if not rest:
+        node[part] = _plain(value)
+    else:
+        _override(node[part] if isinstance(part, int) else node.setdefault(part, {}), rest, value)
+
+
+def _validate(keys: dict[str, Any], name: str, changed: list[str]) -> Run:
+    model = keys.get("model", DEFAULT_MODEL)
+    if not isinstance(model, str) or model not in MODELS:
+        raise InputError(f"{name}: model: {model!r} is not a model. {nearest(str(model), MODELS, 'models')}")
+    schema = run_class(model)
+    try:
+        return schema.model_validate(keys)
+    except ValidationError as error:
+        key, complaint = first_complaint(error, schema)
+        origin = " (as overridden)" if key in changed or re.sub(r"\[\d+\]", "", key) in changed else ""
+        raise InputError(f"{name}: {key}{origin}: {complaint}" if key else f"{name}: {complaint}") from None

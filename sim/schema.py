@@ -1,0 +1,38 @@
+"""The base of every table in a run file, and the kinds of number that recur."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict
+
+MAX_YEARS = 50
+
+
+class Table(BaseModel):
+    """Frozen and strict: an unknown key, a NaN, or text where a number belongs is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class KeyProblem(ValueError):
+    """Raised by a table's validator to blame one of its keys."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _plain_number(value: Any) -> Any:
+    """numpy's scalars, as a sweep in Python produces them, count as numbers."""
+    return value.item() if hasattr(value, "dtype") and getattr(value, "ndim", None) == 0 else value
+
+
+Number = Annotated[float, Strict(), BeforeValidator(_plain_number)]
+Count = Annotated[int, Strict(), BeforeValidator(_plain_number)]
+
+# The bounds lie above real use and below the same figure written as a percentage.
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Rate = Annotated[Number, Field(ge=-0.2, le=0.5)]
+Volatility = Annotated[Number, Field(ge=0, le=2)]
+Correlation = Annotated[Number, Field(ge=-1, le=1)]
+Intensity = Annotated[Number, Field(ge=0, le=10)]
+Maturity = Annotated[Number, Field(ge=0.001, le=MAX_YEARS)]

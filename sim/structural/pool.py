@@ -1,0 +1,51 @@
+"""The firms' parameters, CGY (7), laid out for vector loops."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim.arrays import Floats, Records
+from sim.models.steps import as_curve
+from sim.models.structural import StructuralRun
+from sim.structural.grid import Grid
+
+# The distance of a firm that has defaulted, or that only fills up a vector.
+GONE = np.float32(1e9)
+
+# Firms are kept in racks of a fixed size: the compiler then knows every offset, and a rack fits the nearest cache.
+RACK = 128
+_VECTOR = 32
+
+TERMS = np.dtype([
+    ("first", "i8"),  # firm of the rack
+    ("size", "i8"),  # rounded up, so that vector loops leave no remainder
+    ("catastrophe_recovery", "f8"),
+    *((name, "f8", RACK) for name in ("weight", "recovery")),
+    *((name, "f4", RACK) for name in ("distance", "beta", "volatility", "jump_size", "intensity")),
+    ("drift", "f4", RACK),  # the terms of (7) that are the firm's own
+])  # fmt: skip
+
+
+def firm_terms(run: StructuralRun, grid: Grid) -> Records:
+    """The parameters of each rack in each epoch, [epoch, rack]."""
+    groups, racks = run.pool, -(-run.names // RACK)
+
+    def by_firm(values: ArrayLike, filler: float = 0.0) -> Floats:
+        repeated = np.repeat(np.atleast_2d(np.asarray(values, float)), [group.names for group in groups], axis=1)
+        return np.pad(repeated, ((0, 0), (0, -run.names % RACK)), constant_values=filler).reshape(-1, racks, RACK)
+
+    middles = (grid.epoch_bounds[:-1] + grid.epoch_bounds[1:]) / 2
+    intensity = np.array([as_curve(group.jump_intensity).rate(middles) for group in groups]).T
+    volatility, jump_size, payout = np.array([(g.volatility, g.jump_log_size, g.payout) for g in groups]).T
+    terms = np.zeros((len(middles), racks), TERMS)
+    terms["first"] = RACK * np.arange(racks)
+    terms["size"] = np.minimum(RACK, run.names + -run.names % _VECTOR - terms["first"])
+    terms["catastrophe_recovery"] = run.market.catastrophe.recovery
+    terms["weight"] = by_firm(run.name_weights)
+    terms["recovery"] = by_firm([group.recovery for group in groups])
+    terms["distance"] = by_firm([group.distance for group in groups], float(GONE))
+    terms["beta"] = by_firm([group.beta for group in groups])
+    terms["volatility"] = by_firm(volatility)
+    terms["jump_size"] = by_firm(jump_size)
+    terms["intensity"] = by_firm(intensity)
+    terms["drift"] = by_firm(-payout - volatility**2 / 2 - np.expm1(jump_size) * intensity)
+    return terms
