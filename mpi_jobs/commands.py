@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -68,6 +69,13 @@ def run_command(name: str | None, ranks: Ranks | None, launched: bool) -> int:
         return FAILED
 
 
+def _count(text: str) -> int:
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise ValueError(f"{text!r} is not a whole number. Write it as 250000 or 2.5e5.")
+
+
 @click.group(context_settings=_SETTINGS)
 @click.version_option(__version__, prog_name="tranchesim")
 def cli() -> None:
@@ -85,7 +93,7 @@ def cli() -> None:
 @cli.command(context_settings=_SETTINGS)
 @click.argument("source", metavar="[RUN]", default=DEFAULT_PRESET)
 @click.option("-o", "--output", metavar="FILE.h5", help="The result file. By default it is named after the run.")
-@click.option("--paths", type=int, metavar="N", help="The number of paths, rounded up to whole blocks.")
+@click.option("--paths", type=_count, metavar="N", help="The number of paths, such as 1e6, rounded up to whole blocks.")
 @click.option("--seed", type=int, metavar="N", help="The seed of the random numbers.")
 @click.option("--threads", type=int, metavar="N", help="Threads in each process. Default: all cores, or one a rank.")
 @_set_option
@@ -122,6 +130,8 @@ def price(
       simulate run.toml --trace 10 --threads 1 -o debug.h5
       mpirun -n 64 simulate run.toml --paths 100000000
     """
+    if output in ("", "-"):
+        raise InputError(f"-o {output!r}: this is not a file name. Give one such as run.h5; --json prints the prices.")
     flags = {f"run.{key}": value for key, value in settings.items() if value is not None}
     run = load_run(source, overrides=_overrides(assignments) | flags)
 
@@ -175,11 +185,12 @@ def list_presets(name: str | None) -> None:
 
 
 def _overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f"--set {assignment}: this is not KEY=VALUE. Write it as in --set market.rate=0.05.")
+        overrides.pop(key, None)  # a repeated key acts in its last place, after any wider key before it
         try:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):

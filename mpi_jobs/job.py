@@ -70,7 +70,12 @@ def _brief(value: Any) -> str:
 def run_job(run: Run, workers: Workers, output: Path | None, earlier: Result | None) -> Result:
     """Price the run and write its file. The result is unfinished if a signal stopped it."""
     if earlier and earlier.paths:
-        _log.info("%s already holds %s paths of this run, which are kept.", output, f"{earlier.paths:,}")
+        # The file may hold more paths than were asked for, and then the prices are from all of them.
+        _log.info(
+            "%s already holds %s paths of this run, which all count. To start afresh, use --overwrite.",
+            output,
+            f"{earlier.paths:,}",
+        )
     saved_at, signalled, trapping = time.monotonic(), False, False
 
     def note_signal(*_: object) -> None:

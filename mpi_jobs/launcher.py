@@ -52,8 +52,9 @@ def connect(launch: Launch | None) -> "Intracomm | None":
         mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
+        cause = str(error).strip().rpartition("\n")[2]  # mpi4py ends with the last library that it tried
         raise LauncherMismatch(
-            f"{started}, but no MPI library loads: {str(error).splitlines()[0]}. Load your site's MPI module, or "
+            f"{started}, but no MPI library loads ({cause}). Load your site's MPI module, or "
             "install tranchesim with its [mpich] extra and use the mpirun that comes with it."
         ) from None
 

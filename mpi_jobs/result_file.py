@@ -27,7 +27,8 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a result as HDF5. A file already at the path is replaced whole or not at all."""
     # Built in memory, so that HDF5 takes no file lock and a full disk is one plain OSError.
     image = io.BytesIO()
-    with h5py.File(image, "w", libver=("v108", "v110")) as file:
+    # The layout of HDF5 1.10 spares each small checksummed array an index of 2 kB.
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs.update(file_type=FILE_TYPE, format_version=FORMAT_VERSION, code_version=__version__)
         file.attrs.update(model=result.run.model, paths=result.paths, finished=result.finished)
         if "seed" in result.method:

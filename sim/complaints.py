@@ -56,7 +56,7 @@ def _explain(problem: ErrorDetails, place: list[str | int], schema: type[BaseMod
     shown = repr(value) if len(repr(value)) <= 40 else repr(value)[:37] + "..."
     keys = [part for part in place if isinstance(part, str)]
     if kind == "extra_forbidden":
-        return f"unknown key. {nearest(str(problem['loc'][-1]), _known_keys(schema, keys[:-1]), 'keys here')}"
+        return f"unknown key. {_offer(str(problem['loc'][-1]), keys[:-1], schema)}"
     if kind == "missing":
         return "this key is missing, and has no default. Add it."
     if kind == "finite_number":
@@ -67,6 +67,10 @@ def _explain(problem: ErrorDetails, place: list[str | int], schema: type[BaseMod
         return f"the list is too short. Give at least {context['min_length']}."
     if kind == "too_long":
         return f"the list is too long. Give at most {context['max_length']}."
+    if kind == "int_type" and isinstance(value, float) and value.is_integer():
+        return f"{shown} is a count, which takes no decimal point or exponent. Write {value:_.0f}."
+    if kind == "tuple_type" and isinstance(value, dict):
+        return f"this is one table, where a list of them belongs. Head each with [[{'.'.join(keys)}]]."
     if kind in _KINDS:
         return f"{shown} is the wrong kind of value. Write {_KINDS[kind]}."
     if kind in _BOUNDS:
@@ -77,6 +81,21 @@ def _explain(problem: ErrorDetails, place: list[str | int], schema: type[BaseMod
             text += f" Numbers are decimals: for {value:g}%, write {value / 100:g}."
         return text
     return f"{shown} is refused. {problem['msg']}."
+
+
+def _offer(key: str, table: list[str], schema: type[BaseModel]) -> str:
+    known = _known_keys(schema, table)
+    # A key typed at the end of a file lands in the last table, whichever was meant.
+    homes = [key_path(path) for path in _all_keys(schema, []) if path[-1] == key]
+    if homes and not difflib.get_close_matches(key, known, cutoff=0.8):
+        return f"It belongs in another table: did you mean {' or '.join(homes)}?"
+    return nearest(key, known, "keys here")
+
+
+def _all_keys(schema: type[BaseModel], table: list[str]) -> Iterator[list[str]]:
+    for key in _known_keys(schema, table):
+        yield [*table, key]
+        yield from _all_keys(schema, [*table, key])
 
 
 def _tables(annotation: Any) -> Iterator[type[BaseModel]]:

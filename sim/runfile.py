@@ -41,6 +41,8 @@ def load_run(
     else:
         name = os.fspath(source)
         keys = parse_toml(read_text(_locate(name)), name)
+        if not keys:
+            raise InputError(f"{name}: the file is empty. Start from a copy of: tranchesim presets {DEFAULT_PRESET}")
     changed = []
     for key, value in (overrides or {}).items():
         parts = [int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]\s]+", key)]
@@ -111,7 +113,8 @@ def _locate(name: str) -> Path:
     if name in known and not os.path.isfile(name):
         return known[name]
     if not os.path.lexists(name):
-        hint = "Check the path." if Path(name).suffix or os.sep in name else nearest(name, known, "presets")
+        is_path = (Path(name).suffix or os.sep in name) and name.removesuffix(".toml") not in known
+        hint = "Check the path." if is_path else nearest(name.removesuffix(".toml"), known, "presets")
         raise InputError(f"{name}: there is no such file or preset. {hint}")
     return Path(name)
 
