@@ -1,0 +1,89 @@
+import pytest
+
+from mpi_jobs import read_result
+from mpi_jobs.launcher import default_threads
+from sim import price
+from sim.montecarlo.workers import available_cores
+
+# The real entry point, with a task that fails on the last of four ranks, two levels down the tree.
+FAILING_JOB = """
+from mpi_jobs import commands, main
+
+
+class Task:
+    span = 1
+
+    def __call__(self, blocks):
+        if 3 in blocks:
+            raise ZeroDivisionError("on purpose")
+
+
+@commands.cli.command()
+@commands.click.pass_obj
+def fail(process):
+    workers = process.workers(1)
+    workers.assign(Task())
+    workers.map(range(4))
+
+
+main.tranchesim()
+"""
+
+
+@pytest.mark.parametrize(("ranks", "threads"), [(0, 3), (2, 2), (3, 1)])
+def test_ranks_and_threads_change_no_bit(shell, small_result, ranks, threads):
+    prices = shell.prices("simulate", "small.toml", "--threads", threads, ranks=ranks)
+    assert prices == small_result.to_dict()
+    (file,) = shell.folder.glob("*.h5")
+    stored = read_result(file)
+    assert stored.to_dict() == prices
+    assert (stored.loss_distribution.probability_se == small_result.loss_distribution.probability_se).all()
+
+
+def test_more_ranks_than_blocks(shell, small_run):
+    prices = shell.prices("simulate", "small.toml", "--paths", 1, ranks=4)
+    assert prices == price(small_run, paths=1).to_dict()
+
+
+def test_bad_input_under_mpirun_is_one_message(shell):
+    message = shell.refusal("simulate", "small.toml", "--set", "pool.recovery=40", ranks=3)
+    assert message.startswith("Error: small.toml: pool[0].recovery")
+
+
+def test_an_error_on_another_rank_ends_the_job_with_one_message(shell):
+    (shell.folder / "failing.py").write_text(FAILING_JOB)
+    done = shell.run("python", "failing.py", "fail", ranks=4, status=1)
+    assert done.stderr == "Error: rank 3 failed: ZeroDivisionError('on purpose')\n"
+
+
+def test_a_launcher_that_starts_separate_copies_is_refused(shell):
+    launch = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}
+    message = shell.refusal("simulate", "small.toml", env=launch)
+    assert "srun started 2 processes" in message
+    assert "srun --mpi=" in message
+    other_copy = shell.run("simulate", "small.toml", env=launch | {"SLURM_PROCID": "1"})
+    assert other_copy.stdout + other_copy.stderr == ""
+    assert not list(shell.folder.glob("*.h5"))
+    assert "version" in shell.run("simulate", "--version", env=launch | {"TRANCHESIM_MPI": "0"}).stdout
+
+
+def test_the_mpirun_of_another_library_is_refused(shell):
+    message = shell.refusal("simulate", env={"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"})
+    assert "Open MPI's mpirun started 2 processes" in message
+    assert "own mpirun" in message
+
+
+def test_one_rank_needs_no_mpi_library(shell, small_result):
+    # SLURM_NTASKS is what a serial command in a batch script sees.
+    env = {"MPI4PY_LIBMPI": str(shell.folder / "absent.so"), "SLURM_NTASKS": "8"}
+    assert shell.prices("simulate", "small.toml", env=env) == small_result.to_dict()
+    message = shell.refusal("simulate", "small.toml", env=env, ranks=2)
+    assert "no MPI library loads" in message
+    assert "[mpich]" in message
+
+
+def test_a_rank_takes_one_thread_unless_the_scheduler_grants_more(monkeypatch):
+    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
+    assert (default_threads(launched=True), default_threads(launched=False)) == (1, available_cores())
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
+    assert default_threads(launched=True) == min(2, available_cores())
