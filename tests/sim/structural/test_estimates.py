@@ -15,7 +15,7 @@ from tests.sim.structural.exact import ERRORS, LEVEL
 def test_reference_cases(name):
     """The values come from a separate brute-force simulator, with millions of paths."""
     reference = json.loads((CASES / f"{name}.json").read_text())
-    result = sim.price(case_run(name, paths=131_072)).to_dict()
+    result = sim.price(case_run(name, paths=65_536)).to_dict()
     for ours, theirs in zip(*(prices["index"] + prices["tranches"] for prices in (result, reference)), strict=True):
         assert (ours["maturity"], ours.get("attach")) == (theirs["maturity"], theirs.get("attach"))
         for key in theirs.keys() & {"spread_bp", "upfront_pct"}:

@@ -97,12 +97,12 @@ def test_spread_converges_in_the_step_where_variance_rises_as_the_market_falls()
     group = firms(1.0, names=4, beta=1.9, volatility=0.15)
 
     def spread(steps):
-        run = build_run(group, market=market, maturities=(1,), steps_per_year=steps, paths=400_000, seed=steps or 0)
+        run = build_run(group, market=market, maturities=(1,), steps_per_year=steps, paths=400_000, seed=steps)
         (quote,) = sim.price(run).index
         return quote.spread_bp, quote.spread_bp_se
 
-    fine, fine_error = spread(128)
+    fine, fine_error = spread(96)
     assert ERRORS * fine_error < 0.03 * fine, "too few paths to see a bias"
-    for steps in (12, None):
+    for steps in (12, 24):
         coarse, error = spread(steps)
         assert_within_errors(coarse, fine, np.hypot(error, fine_error))

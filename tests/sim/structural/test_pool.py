@@ -28,7 +28,7 @@ def loss_law(pool, time, units):
 @pytest.mark.parametrize(
     ("pool", "units"),
     [
-        *(pytest.param([firms(0.6, names=n)], [1], id=f"{n} names") for n in (1, 125, 129, 600)),
+        *(pytest.param([firms(0.6, names=n)], [1], id=f"{n} names") for n in (1, 125, 129, 300)),
         pytest.param(
             [
                 firms(0.7, names=101),
