@@ -26,8 +26,14 @@ def _plain_number(value: Any) -> Any:
     return value.item() if hasattr(value, "dtype") and getattr(value, "ndim", None) == 0 else value
 
 
+def _whole_number(value: Any) -> Any:
+    """1e6 is a float in TOML."""
+    value = _plain_number(value)
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
+
 Number = Annotated[float, Strict(), BeforeValidator(_plain_number)]
-Count = Annotated[int, Strict(), BeforeValidator(_plain_number)]
+Count = Annotated[int, Strict(), BeforeValidator(_whole_number)]
 
 # The bounds lie above real use and below the same figure written as a percentage.
 Fraction = Annotated[Number, Field(ge=0, le=1)]

@@ -103,6 +103,9 @@ def _weights(times: Floats, schedule: Schedule, curve: Curve, convention: Conven
         np.array(_paid_and_forgone(middle + s * offset, schedule, curve, convention, is_index)) for s in (-1, 1)
     )
     rise = (late - early) * np.sqrt(3)
+    # Pinned at time 0, where a firm just above its barrier puts most of its defaults and earns nothing.
+    forgone_at_once = _paid_and_forgone(times[:1], schedule, curve, convention, is_index)[WRITE_DOWN][0]
+    rise[WRITE_DOWN, 0] = (early + late)[WRITE_DOWN, 0] - 2 * forgone_at_once
     at_start, at_end = (early + late - rise) / 2, (early + late + rise) / 2
     return np.stack([at_end - np.pad(at_start[:, 1:], ((0, 0), (0, 1))), -rise], axis=1)
 

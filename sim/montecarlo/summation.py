@@ -14,7 +14,9 @@ def tally_blocks(*samples: Floats) -> Tally:
     for sample in samples:
         parts.append(np.zeros((sums_needed(*sample.shape[2:]), LIMBS), dtype=np.int64))
         if not _add_blocks(np.ascontiguousarray(sample), parts[-1]):
-            raise PricingError("The simulation produced a figure that is not finite. Look for extreme parameters.")
+            raise PricingError(
+                "The simulation produced a figure that is not finite, or too large. Look for extreme parameters."
+            )
     blocks, replicates = samples[0].shape[:2]
     return Tally(blocks, blocks * replicates, np.concatenate(parts))
 

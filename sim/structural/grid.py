@@ -54,4 +54,10 @@ def default_steps_per_year(run: StructuralRun) -> int:
         lifts = market.jumps.intensity * factor.jump_mean * horizon / decay
         variance += factor.initial * memory + (factor.mean + lifts) * (1 - memory)
     ratio = max(group.beta**2 * variance / max(group.volatility**2, 1e-12) for group in run.pool)
-    return min(max(4 * math.ceil(_STEPS_PER_RATIO * ratio / 4), _FEWEST_STEPS), _MOST_STEPS)
+    wanted = _STEPS_PER_RATIO * ratio
+    if ratio > 0:
+        # The bridge's tilt supposes that a shock to a variance lasts the step, and a tranche needs several steps.
+        fastest = max(factor.kappa for factor in market.variance)
+        shortest = min(run.contracts.tranche_maturities) if run.contracts.tranches else math.inf
+        wanted = max(wanted, 2 * fastest, _FEWEST_STEPS / shortest)
+    return min(max(4 * math.ceil(wanted / 4), _FEWEST_STEPS), _MOST_STEPS)

@@ -1,5 +1,6 @@
 """A simulation from its run to its result."""
 
+import logging
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from sim.arrays import Floats
 from sim.contracts.legs import ANNUITY
 from sim.contracts.terms import Contract
+from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.montecarlo.rounds import Accumulator
 from sim.montecarlo.tally import Tally
@@ -26,7 +28,8 @@ def simulate(run: StructuralRun, session: Session) -> Result:
     """Run, or continue, until the paths are done or the session's watcher says stop."""
     settings, sampler, earlier = run.run, Sampler(run), session.earlier
     check_size(sampler, settings.trace)
-    target = -(-max(settings.paths, settings.trace) // BLOCK_PATHS)
+    _question_intensities(run)
+    target = -(-settings.paths // BLOCK_PATHS)
     saved = earlier._checkpoint if earlier else None
     start = Tally(saved.blocks, saved.replicates, saved.sums) if saved else None
     accumulator = Accumulator(sampler, session.workers, start, min(1.0, settings.checkpoint_seconds))
@@ -43,6 +46,15 @@ def simulate(run: StructuralRun, session: Session) -> Result:
         if not session.watch(Progress(accumulator.blocks * BLOCK_PATHS, target * BLOCK_PATHS, result)):
             break
     return result()
+
+
+def _question_intensities(run: StructuralRun) -> None:
+    intensities = {f"pool[{n}].jump_intensity": group.jump_intensity for n, group in enumerate(run.pool)}
+    for key, intensity in ({"market.catastrophe.intensity": run.market.catastrophe.intensity} | intensities).items():
+        if (rate := max(as_curve(intensity).rates)) > 1:
+            message = f"Warning: {key} is {rate:g} jumps a year. If {rate:g}% was meant, write {rate / 100:g}."
+            logging.getLogger("tranchesim").warning(message)
+            return
 
 
 def _result(sampler: Sampler, tally: Tally, finished: bool, traces: tuple[Trace, ...]) -> Result:
