@@ -8,7 +8,12 @@ from sim.arrays import Floats
 from sim.contracts.legs import ANNUITY, EXPECTED_LOSS, PROTECTION
 from sim.contracts.terms import Contract
 from sim.errors import PricingError
+from sim.models.run import Run
 from sim.results import ExpectedLosses, Quote
+
+# Losses are sums of rounded weights. One that exceeds a level by less than this is on the level.
+ROUNDING = 1e-10
+_MOST_LEVELS = 250
 
 
 def quote(contract: Contract, values: Floats, covariance: Floats, note: str = "") -> Quote:
@@ -44,6 +49,15 @@ def quote(contract: Contract, values: Floats, covariance: Floats, note: str = ""
         expected_loss_se=errors[EXPECTED_LOSS],
         note=note,
     )
+
+
+def loss_levels(run: Run, largest_loss: float) -> Floats:
+    """The levels of the loss distribution: whole numbers of average defaults, so as not to beat against the pool's."""
+    severity = sum(g.names * weight * (1 - g.recovery) for g, weight in zip(run.pool, run.name_weights, strict=True))
+    one_default = (severity or 1) / run.names
+    step = one_default * max(1, math.ceil((largest_loss - ROUNDING) / one_default / _MOST_LEVELS))
+    top = max(1, math.ceil((largest_loss - ROUNDING) / step))
+    return np.linspace(0, top * step, top + 1)
 
 
 def expected_losses(times: Floats, mean: Floats, error: Floats) -> ExpectedLosses:

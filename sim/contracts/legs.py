@@ -10,6 +10,8 @@ cell of the timeline, and its mean over the cell. That is exact for weights that
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -58,10 +60,18 @@ class Legs:
         self._riskless = np.array([_coupons(schedules[row.maturity], curve).sum() for row in self.rows])
         self.last_cell = np.array([position(self.times, schedules[row.maturity].bounds[-1]) - 1 for row in self.rows])
 
-    @property
-    def needs_means(self) -> bool:
-        """Whether the timing of losses within a cell matters."""
-        return bool(self._weights[:, :, MEAN].any())
+    def sample_times(self) -> Floats:
+        """Where a model with smooth curves should give them: the cells' ends, and their middles if timing matters."""
+        if not self._weights[:, :, MEAN].any():
+            return self.times[1:]
+        return np.sort(np.concatenate([self.times[1:], (self.times[:-1] + self.times[1:]) / 2]))
+
+    def history(self, times: Floats, curves: Floats) -> Floats:
+        """A history from smooth curves [..., time] that start at zero. The times include every cell's end."""
+        histories = np.empty((*curves.shape[:-1], 2, self.cells))
+        stack = np.ascontiguousarray(curves, dtype=np.float64).reshape(-1, len(times))
+        _sample(stack, *_quadrature(tuple(self.times), tuple(times)), histories.reshape(-1, 2, self.cells))
+        return histories
 
     def value(self, histories: Floats) -> Floats:
         """From [..., history] to [..., contract, PROTECTION or ANNUITY or EXPECTED_LOSS]."""
@@ -108,6 +118,42 @@ def _weights(times: Floats, schedule: Schedule, curve: Curve, convention: Conven
     rise[WRITE_DOWN, 0] = (early + late)[WRITE_DOWN, 0] - 2 * forgone_at_once
     at_start, at_end = (early + late - rise) / 2, (early + late + rise) / 2
     return np.stack([at_end - np.pad(at_start[:, 1:], ((0, 0), (0, 1))), -rise], axis=1)
+
+
+@lru_cache(maxsize=8)
+def _quadrature(bounds: tuple[float, ...], times: tuple[float, ...]) -> tuple[Ints, Ints, Floats]:
+    """For each cell, the time at its end, the first time that its mean draws on, and the weights from there.
+
+    Between two times the curve is the cubic through the nearest four. They are taken from within the cell if it has
+    three or more, since a curve may have a kink at a cell's end.
+    """
+    nodes = np.array([0.0, *times])
+    ends = np.array([position(nodes, bound) for bound in bounds])
+    firsts, weights = np.maximum(ends[:-1] - 3, 1), np.zeros((len(bounds) - 1, np.diff(ends).max() + 7))
+    for cell, (start, end) in enumerate(pairwise(ends)):
+        low, high = (start, end) if end - start > 1 else (0, len(times))
+        for left in range(start, end):
+            first = max(low, min(left - 1, high - 3))
+            stencil = np.arange(first, min(first + 4, high + 1))
+            length = nodes[left + 1] - nodes[left]
+            scaled = (nodes[stencil] - nodes[left]) / length
+            if np.diff(scaled).min() < 0.1:  # a close pair would magnify noise, so take the chord
+                stencil, scaled = np.array([left, left + 1]), np.array([0.0, 1.0])
+            rule = np.linalg.solve(np.vander(scaled, increasing=True).T, 1 / np.arange(1, len(stencil) + 1))
+            weights[cell, stencil[stencil > 0] - firsts[cell]] += (
+                rule[stencil > 0] * length / (nodes[end] - nodes[start])
+            )
+    return ends[1:] - 1, firsts - 1, weights
+
+
+@kernel
+def _sample(curves: Floats, ends: Ints, firsts: Ints, weights: Floats, histories: Floats) -> None:
+    for n in range(len(curves)):
+        for cell in range(len(ends)):
+            mean = 0.0
+            for k in range(min(weights.shape[1], curves.shape[1] - firsts[cell])):
+                mean += weights[cell, k] * curves[n, firsts[cell] + k]
+            histories[n, END, cell], histories[n, MEAN, cell] = curves[n, ends[cell]], mean
 
 
 @kernel

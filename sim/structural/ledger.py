@@ -8,11 +8,9 @@ import numpy as np
 from sim.arrays import Floats, Ints, Records
 from sim.contracts.legs import END, LOSS, MEAN, WRITE_DOWN, layer_loss, layer_write_down
 from sim.jit import inline, routine
+from sim.quoting import ROUNDING
 
 DEFAULT = np.dtype([("time", "f8"), ("loss", "f8"), ("recovered", "f8"), ("firm", "i4"), ("cause", "i4")])
-
-# Losses are sums of rounded weights. One that exceeds a level by less than this is on the level.
-ROUNDING = 1e-10
 
 
 class Ledger(NamedTuple):

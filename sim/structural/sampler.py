@@ -12,17 +12,16 @@ from sim.jit import kernel
 from sim.models.structural import StructuralRun
 from sim.montecarlo.summation import tally_blocks
 from sim.montecarlo.tally import Estimate, Tally, estimates
+from sim.quoting import loss_levels
 from sim.structural.direct import Pool, draw_defaults, pool_room
 from sim.structural.grid import build_grid, default_steps_per_year
-from sim.structural.ledger import ROUNDING, Ledger, Outcomes, close_replicate, empty_outcomes, post_path
+from sim.structural.ledger import Ledger, Outcomes, close_replicate, empty_outcomes, post_path
 from sim.structural.market import LANES, MarketBatch, MarketLaw, draw_market, market_batch, market_law
 from sim.structural.pool import firm_terms
 
 # A block is this many independent batches, whose scatter gives the errors.
 BATCHES = 16
 BLOCK_PATHS = BATCHES * LANES
-
-_MOST_LEVELS = 250
 
 
 class Sampler:
@@ -35,7 +34,8 @@ class Sampler:
         self.terms = firm_terms(run, self.grid)
         self.pool = self.terms[0]
         cells = sorted({position(self.legs.times, time) - 1 for time in run.contracts.distribution_maturities})
-        self.ledger = Ledger(self.legs.times, np.array(run.contracts.layers), np.array(cells), self._loss_step())
+        self.loss_levels = loss_levels(run, self.largest_loss)
+        self.ledger = Ledger(self.legs.times, np.array(run.contracts.layers), np.array(cells), self.loss_levels[1])
 
     @cached_property
     def largest_loss(self) -> float:
@@ -43,18 +43,6 @@ class Sampler:
         if self.law.exposure[-1] > 0:
             recovery = np.minimum(recovery, self.run.market.catastrophe.recovery)
         return float((self.pool["weight"] * (1 - recovery)).sum())
-
-    def _loss_step(self) -> float:
-        """A whole number of average defaults, so that the levels do not beat against the lattice of equal names."""
-        one_default = (
-            float((self.pool["weight"] * (1 - self.pool["recovery"])).sum()) / self.run.names or 1 / self.run.names
-        )
-        return one_default * max(1, math.ceil(self.largest_loss / one_default / _MOST_LEVELS))
-
-    @cached_property
-    def loss_levels(self) -> Floats:
-        top = max(0, math.ceil((self.largest_loss - ROUNDING) / self.ledger.loss_step))
-        return np.linspace(0, top * self.ledger.loss_step, top + 1)
 
     @property
     def span(self) -> int:

@@ -12,10 +12,9 @@ from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.montecarlo.rounds import Accumulator
 from sim.montecarlo.tally import Tally
-from sim.quoting import expected_losses, quote
+from sim.quoting import ROUNDING, expected_losses, quote
 from sim.results import Checkpoint, LossDistribution, Quote, Result, Trace
 from sim.session import Progress, Session
-from sim.structural.ledger import ROUNDING
 from sim.structural.sampler import BLOCK_PATHS, Sampler
 from sim.structural.trace import check_size, trace_paths
 from sim.version import kernels_digest

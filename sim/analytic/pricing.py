@@ -1,0 +1,51 @@
+"""From a model's snapshots of the pool to a result, through the one set of legs."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from sim.analytic.mixture import Snapshot
+from sim.arrays import Floats
+from sim.contracts.legs import END, LOSS, Legs
+from sim.contracts.schedule import position
+from sim.models.run import Run
+from sim.quoting import ROUNDING, expected_losses, loss_levels, quote
+from sim.results import LossDistribution, Result
+
+
+def price_snapshots(
+    run: Run, snapshot_at: Callable[[float], Snapshot], method: Mapping[str, str | int | float]
+) -> Result:
+    """Price a run from a function that gives the pool at any positive time."""
+    legs = Legs(run.contracts, run.market.curve)
+    times = legs.sample_times()
+    snapshots = [snapshot_at(time) for time in times.tolist()]
+    history = legs.history(times, np.stack([each.curves for each in snapshots], axis=-1))
+    quotes = [quote(row, values, np.zeros((3, 3))) for row, values in zip(legs.rows, legs.value(history), strict=True)]
+
+    maturities = np.array(run.contracts.distribution_maturities)
+    laws = [snapshots[position(times, maturity)] for maturity in maturities]
+    levels = loss_levels(run, max(each.step * np.flatnonzero(each.law).max(initial=0) for each in laws))
+    probability = np.array([_on_levels(each, levels) for each in laws])
+    above = np.cumsum(probability[:, :0:-1], axis=1)[:, ::-1]
+    indices, losses, exact = len(run.contracts.index_maturities), history[:, LOSS, END], np.zeros_like(probability)
+    return Result(
+        run=run,
+        method=method,
+        index=tuple(quotes[:indices]),
+        tranches=tuple(quotes[indices:]),
+        expected_losses=expected_losses(legs.times[1:], losses, np.zeros_like(losses)),
+        loss_distribution=LossDistribution(
+            maturity=maturities,
+            loss=levels,
+            probability=probability,
+            probability_se=exact,
+            exceedance=np.pad(above, ((0, 0), (0, 1))),
+            exceedance_se=exact,
+        ),
+    )
+
+
+def _on_levels(snapshot: Snapshot, levels: Floats) -> Floats:
+    bins = np.searchsorted(levels, snapshot.step * np.arange(len(snapshot.law)) - ROUNDING)
+    return np.asarray(np.bincount(np.minimum(bins, len(levels) - 1), snapshot.law, len(levels)), float)
