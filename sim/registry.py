@@ -11,11 +11,21 @@ class Model(NamedTuple):
 
     run: str
     pricer: str
+    options: str | None = None  # its function from a run, a maturity and strikes to a Smile
 
 
 DEFAULT_MODEL = "structural"
 MODELS = {
-    "structural": Model("sim.models.structural:StructuralRun", "sim.structural.simulation:simulate"),
+    "structural": Model(
+        "sim.models.structural:StructuralRun", "sim.structural.simulation:simulate", "sim.analytic.options:market_smile"
+    ),
+    "intensity": Model(
+        "sim.models.intensity:IntensityRun", "sim.analytic.intensity:price_pool", "sim.analytic.options:svjv_smile"
+    ),
+    "shi-chadam": Model(
+        "sim.models.shi_chadam:ShiChadamRun", "sim.analytic.shi_chadam:price_pool", "sim.analytic.shi_firm:equity_smile"
+    ),
+    "copula": Model("sim.models.copula:CopulaRun", "sim.analytic.copula:price_pool"),
 }
 
 

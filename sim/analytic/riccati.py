@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from sim.arrays import Complexes
 
 
-def _ratio(numerator: Complexes, x: Complexes, series: Complexes, small: float) -> Complexes:
+def _ratio(numerator: ArrayLike, x: Complexes, series: Complexes, small: float) -> Complexes:
     near = np.abs(x) < small
-    return np.where(near, series, numerator / np.where(near, 1, x))
+    return np.where(near, series, np.asarray(numerator) / np.where(near, 1, x))
 
 
 def _log_ratio(x: Complexes) -> Complexes:
