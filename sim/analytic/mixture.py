@@ -1,5 +1,6 @@
 """Expected losses and write-downs of layers, for names that are independent given a common factor."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from sim.analytic.recursion import Lattice, add_scenario, build_lattice, recursion_room
 from sim.arrays import Floats
-from sim.contracts.legs import LOSS, WRITE_DOWN, layer_loss
+from sim.contracts.legs import LOSS, WRITE_DOWN
+from sim.errors import PricingError
 from sim.jit import kernel, routine
 
 
@@ -60,10 +62,20 @@ def scenario_curves(pool: Exposure, chances: Floats) -> Floats:
     return _mixtures(pool, chances[:, None], np.ones((len(chances), 1)))[0]
 
 
+def checked_chances(pool: Exposure, chances: ArrayLike) -> Floats:
+    """Chances [..., group, outcome] for a kernel, which checks no bounds and would take NaN for survival."""
+    array = np.ascontiguousarray(chances, float)
+    if array.shape[-2:] != pool.losses.units.shape:
+        raise ValueError(f"Chances of shape {array.shape} do not end in the pool's {pool.losses.units.shape}.")
+    if not math.isfinite(array.sum()):
+        raise PricingError("A name's chance of default is not a number. Try less extreme parameters.")
+    return array
+
+
 def _mixtures(pool: Exposure, chances: Floats, weights: Floats) -> tuple[Floats, Floats]:
     room, laws = mixture_room(pool)
     curves = np.zeros((len(chances), len(pool.layers), 2))
-    _mix_each(pool, np.ascontiguousarray(chances, float), np.ascontiguousarray(weights, float), room, laws, curves)
+    _mix_each(pool, checked_chances(pool, chances), np.ascontiguousarray(weights, float), room, laws, curves)
     return curves, laws[0]
 
 
@@ -79,7 +91,10 @@ def _mix_each(pool: Exposure, chances: Floats, weights: Floats, room: Floats, la
 def mix(
     pool: Exposure, chances: Floats, weights: Floats, room: Floats, laws: Floats, curves: Floats
 ) -> tuple[int, int]:
-    """Add the scenarios to `curves`. Leaves the law of the loss in `laws[0]`, between the two points returned."""
+    """Add the scenarios to `curves`. Leaves the law of the loss in `laws[0]`, between the two points returned.
+
+    `laws` must be zero on entry, so clear those points before the next call.
+    """
     low, high = _add_scenarios(pool.losses, chances, weights, room, laws[0])
     for layer in range(len(pool.layers)):
         lost = _expected(laws[0], low, high, pool.losses.step, pool.layers[layer, 0], pool.layers[layer, 1])
@@ -119,7 +134,9 @@ def _add_scenarios(lattice: Lattice, chances: Floats, weights: Floats, room: Flo
 
 @routine
 def _expected(law: Floats, low: int, high: int, step: float, attach: float, detach: float) -> float:
+    # Splitting between points can carry a total past the whole pool. The top layer keeps that, and so the mean.
+    most = math.inf if detach >= 1.0 else detach - attach
     total = 0.0
-    for point in range(max(low, int(attach / step)), high + 1):
-        total += law[uint64(point)] * layer_loss(point * step, attach, detach) if law[uint64(point)] else 0.0
-    return total
+    for point in range(max(low, int(min(attach / step, high))), high + 1):
+        total += law[uint64(point)] * min(max(point * step - attach, 0.0), most)
+    return total / (detach - attach)

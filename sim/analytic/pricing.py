@@ -1,10 +1,12 @@
 """From a model's snapshots of the pool to a result, through the one set of legs."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 
 import numpy as np
 
 from sim.analytic.mixture import Snapshot
+from sim.analytic.timeline import resolved_history
 from sim.arrays import Floats
 from sim.contracts.legs import END, LOSS, Legs
 from sim.contracts.schedule import position
@@ -18,13 +20,12 @@ def price_snapshots(
 ) -> Result:
     """Price a run from a function that gives the pool at any positive time."""
     legs = Legs(run.contracts, run.market.curve)
-    times = legs.sample_times()
-    snapshots = [snapshot_at(time) for time in times.tolist()]
-    history = legs.history(times, np.stack([each.curves for each in snapshots], axis=-1))
+    snapshot_at = cache(snapshot_at)
+    history = resolved_history(legs, lambda time: snapshot_at(time).curves)
     quotes = [quote(row, values, np.zeros((3, 3))) for row, values in zip(legs.rows, legs.value(history), strict=True)]
 
     maturities = np.array(run.contracts.distribution_maturities)
-    laws = [snapshots[position(times, maturity)] for maturity in maturities]
+    laws = [snapshot_at(float(legs.times[position(legs.times, maturity)])) for maturity in maturities]
     levels = loss_levels(run, max(each.step * np.flatnonzero(each.law).max(initial=0) for each in laws))
     probability = np.array([_on_levels(each, levels) for each in laws])
     above = np.cumsum(probability[:, :0:-1], axis=1)[:, ::-1]
@@ -38,9 +39,9 @@ def price_snapshots(
         loss_distribution=LossDistribution(
             maturity=maturities,
             loss=levels,
-            probability=probability,
+            probability=np.minimum(probability, 1),
             probability_se=exact,
-            exceedance=np.pad(above, ((0, 0), (0, 1))),
+            exceedance=np.pad(np.minimum(above, 1), ((0, 0), (0, 1))),
             exceedance_se=exact,
         ),
     )

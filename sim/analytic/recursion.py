@@ -36,7 +36,9 @@ def build_lattice(names: ArrayLike, sizes: ArrayLike, negligible: float = 1e-15)
     step = _common_unit(amounts, finest) or 1e-3 / max(1, math.floor(1e-3 / finest))
     units = amounts / step
     units = np.where(np.abs(units - np.round(units)) < 1e-7, np.round(units), units)
-    points = int(np.ceil(counts * units.max(axis=1)).sum() + 2 * len(counts) * units.shape[1] + 1)
+    # With three outcomes or more, names are added one at a time and each may be rounded up.
+    reach = np.ceil(units) if units.shape[1] > 2 else units
+    points = int(np.ceil(counts * reach.max(axis=1)).sum()) + len(counts) + 1
     log_factorial = np.array([math.lgamma(n + 1) for n in range(counts.max() + 1)])
     return Lattice(
         counts, np.ascontiguousarray(units), step, points, log_factorial, 1 / np.arange(1, counts.max() + 2), negligible

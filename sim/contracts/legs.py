@@ -133,17 +133,23 @@ def _quadrature(bounds: tuple[float, ...], times: tuple[float, ...]) -> tuple[In
     for cell, (start, end) in enumerate(pairwise(ends)):
         low, high = (start, end) if end - start > 1 else (0, len(times))
         for left in range(start, end):
-            first = max(low, min(left - 1, high - 3))
-            stencil = np.arange(first, min(first + 4, high + 1))
-            length = nodes[left + 1] - nodes[left]
+            stencil, length = _stencil(nodes, left, low, high), nodes[left + 1] - nodes[left]
             scaled = (nodes[stencil] - nodes[left]) / length
-            if np.diff(scaled).min() < 0.1:  # a close pair would magnify noise, so take the chord
-                stencil, scaled = np.array([left, left + 1]), np.array([0.0, 1.0])
             rule = np.linalg.solve(np.vander(scaled, increasing=True).T, 1 / np.arange(1, len(stencil) + 1))
             weights[cell, stencil[stencil > 0] - firsts[cell]] += (
                 rule[stencil > 0] * length / (nodes[end] - nodes[start])
             )
     return ends[1:] - 1, firsts - 1, weights
+
+
+def _stencil(nodes: Floats, left: int, low: int, high: int) -> Ints:
+    """The most nodes from `low` to `high`, around an interval, with no close pair that would magnify noise."""
+    for size, before in ((4, 1), (4, 2), (4, 0), (3, 1), (3, 0)):
+        first = max(low, min(left - before, high + 1 - size))
+        stencil = np.arange(first, min(first + size, high + 1))
+        if np.diff(nodes[stencil]).min() >= 0.1 * (nodes[left + 1] - nodes[left]):
+            return stencil
+    return np.array([left, left + 1])
 
 
 @kernel
