@@ -1,0 +1,147 @@
+"""The affine intensity model of Choi and Sircar (2013), (2.1)-(2.4), and of Eckner (2007)."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sim.errors import InputError
+from sim.models.market import Jumps, Market, Rates, VarianceFactor
+from sim.models.recoveries import Recoveries
+from sim.models.run import Group, Run, Settings
+from sim.schema import Correlation, Fraction, Intensity, KeyProblem, Number, Rate, Table
+
+
+class Dynamics(Table):
+    """dZ = kappa (mean - Z) dt + vol sqrt(Z) dW + dJ, where the jumps are exponential."""
+
+    kappa: Annotated[Number, Field(ge=0, le=100)]
+    mean: Intensity
+    vol: Annotated[Number, Field(ge=0, le=5)]
+    jump_intensity: Intensity = 0.0
+    jump_mean: Intensity = 0.0
+
+
+class Process(Dynamics):
+    """A basic affine jump diffusion."""
+
+    initial: Intensity
+
+
+class Parsimonious(Dynamics):
+    """Eckner's form: the whole intensity of a name with a loading of 1, and the common factor's shares of it."""
+
+    omega1: Fraction  # of the jump intensity
+    omega2: Fraction  # of the mean
+    omega3: Fraction  # the common factor starts at omega3 * mean
+
+    @property
+    def common(self) -> Process:
+        return Process(
+            initial=self.omega3 * self.mean,
+            kappa=self.kappa,
+            mean=self.omega2 * self.mean,
+            vol=self.vol,
+            jump_intensity=self.omega1 * self.jump_intensity,
+            jump_mean=self.jump_mean,
+        )
+
+    def own(self, loading: float, initial: float) -> Process:
+        """Scaled so that own + loading * common is itself a basic affine process."""
+        # Not validated: a large loading may take it past bounds that are there to catch slips in typing.
+        return Process.model_construct(
+            initial=initial,
+            kappa=self.kappa,
+            mean=loading * (1 - self.omega2) * self.mean,
+            vol=math.sqrt(loading) * self.vol,
+            jump_intensity=(1 - self.omega1) * self.jump_intensity,
+            jump_mean=loading * self.jump_mean,
+        )
+
+
+class Equity(Table):
+    """A stock index whose variance is `loading` times the common factor: Choi and Sircar (2.4)."""
+
+    loading: Annotated[Number, Field(gt=0, le=1000)] = 1.0
+    rho: Correlation
+    dividend_yield: Rate = 0.0
+
+
+class IntensityMarket(Rates):
+    """The common factor, given as it is or in Eckner's form."""
+
+    common: Process | None = None
+    eckner: Parsimonious | None = None
+    equity: Equity | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.common is None and self.eckner is None:
+            raise KeyProblem("common", "this key is missing. Add it, or give Eckner's form as market.eckner.")
+        if self.common is not None and self.eckner is not None:
+            raise KeyProblem("eckner", "it sets the common factor, and so does market.common. Keep one of the two.")
+        return self
+
+    @property
+    def factor(self) -> Process:
+        """The common factor, in whichever form it was given."""
+        if self.eckner is not None:
+            return self.eckner.common
+        assert self.common is not None
+        return self.common
+
+    def as_svjv(self) -> Market:
+        """The stock index of Choi and Sircar (3.9): its variance jumps, and its level does not."""
+        if self.equity is None:
+            raise InputError(
+                "market.equity: this table is missing, so the run has no stock index to write options on. "
+                "Add one, such as equity = { loading = 1.0, rho = -0.7, dividend_yield = 0.02 }."
+            )
+        factor, scale = self.factor, self.equity.loading
+        # Not validated, as in Parsimonious.own.
+        variance = VarianceFactor.model_construct(
+            initial=scale * factor.initial,
+            kappa=factor.kappa,
+            mean=scale * factor.mean,
+            vol=math.sqrt(scale) * factor.vol,
+            rho=self.equity.rho,
+            jump_mean=scale * factor.jump_mean,
+        )
+        jumps = Jumps(intensity=factor.jump_intensity, mean=0, std=0)
+        return Market(rate=self.rate, dividend_yield=self.equity.dividend_yield, variance=(variance,), jumps=jumps)
+
+
+class Names(Group):
+    """Firms that default at the rate own + loading * common. Each has its own independent copy of `own`."""
+
+    loading: Annotated[Number, Field(ge=0, le=100)] = 1.0
+    own: Process | None = None
+    own_initial: Intensity | None = None  # in Eckner's form, which fixes the rest of `own`
+
+
+class IntensityRun(Run):
+    model: Literal["intensity"] = "intensity"
+    market: IntensityMarket
+    pool: tuple[Names, ...]
+    recoveries: Recoveries = Field(default_factory=Recoveries)
+    run: Settings = Field(default_factory=Settings)
+
+    @model_validator(mode="after")
+    def _pool_suits_market(self) -> Self:
+        form, needed, other = (
+            ("eckner", "own_initial", "own") if self.market.eckner else ("common", "own", "own_initial")
+        )
+        for n, group in enumerate(self.pool):
+            if getattr(group, other) is not None:
+                raise KeyProblem(f"pool[{n}].{other}", f"it does not go with market.{form}. Give {needed} alone.")
+            if getattr(group, needed) is None:
+                raise KeyProblem(f"pool[{n}].{needed}", f"this key is missing, and market.{form} needs it. Add it.")
+        self.recoveries.check(self.pool)
+        return self
+
+    @property
+    def own_processes(self) -> list[Process]:
+        """Each group's own intensity, in whichever form it was given."""
+        if (form := self.market.eckner) is not None:
+            return [form.own(group.loading, group.own_initial or 0.0) for group in self.pool]
+        return [group.own for group in self.pool if group.own is not None]
