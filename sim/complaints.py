@@ -26,6 +26,17 @@ _BOUNDS = {
 # Keys whose numbers nobody writes as a percentage.
 _NOT_PERCENTAGES = ("_bp", "_pct", "maturities", "until", "kappa", "beta", "notional", "log_size", "seconds", "loading")
 _WHOLE = ("names", "paths", "seed", "threads", "trace", "steps_per_year")
+_OF_SAMPLING = (
+    "paths",
+    "seed",
+    "engine",
+    "sampling",
+    "controls",
+    "precision",
+    "trace",
+    "steps_per_year",
+    "checkpoint_seconds",
+)
 
 
 def key_path(parts: Iterable[str | int]) -> str:
@@ -37,6 +48,12 @@ def nearest(word: str, known: Iterable[str], noun: str) -> str:
     known = list(known)
     close = difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean {close[0]}?" if close else f"The known {noun} are {', '.join(known)}."
+
+
+def idle_setting(key: str, model: str, reason: str) -> str:
+    """The refusal of a `[run]` key. A flag, an argument and a line of the file all arrive as that key."""
+    flag = "--" + key.replace("_", "-")
+    return f"{flag} means nothing to the {model} model, which {reason}. Leave out the flag, or the key {key}."
 
 
 def first_complaint(error: ValidationError, schema: type[BaseModel]) -> tuple[str, str]:
@@ -55,6 +72,8 @@ def _explain(problem: ErrorDetails, place: list[str | int], schema: type[BaseMod
     kind, value, context = problem["type"], problem["input"], problem.get("ctx", {})
     shown = repr(value) if len(repr(value)) <= 40 else repr(value)[:37] + "..."
     keys = [part for part in place if isinstance(part, str)]
+    if kind == "extra_forbidden" and place[0] == "run" and place[-1] in _OF_SAMPLING and not _samples(schema):
+        return idle_setting(keys[-1], schema.model_fields["model"].default, "samples nothing")
     if kind == "extra_forbidden":
         return f"unknown key. {_offer(str(problem['loc'][-1]), keys[:-1], schema)}"
     if kind == "missing":
@@ -81,6 +100,10 @@ def _explain(problem: ErrorDetails, place: list[str | int], schema: type[BaseMod
             text += f" Numbers are decimals: for {value:g}%, write {value / 100:g}."
         return text
     return f"{shown} is refused. {problem['msg']}."
+
+
+def _samples(schema: type[BaseModel]) -> bool:
+    return any(getattr(table, "sampled", False) for table in _tables(schema.model_fields["run"].annotation))
 
 
 def _offer(key: str, table: list[str], schema: type[BaseModel]) -> str:

@@ -2,6 +2,7 @@
 
 from pkgutil import resolve_name
 
+from sim.complaints import idle_setting
 from sim.errors import InputError
 from sim.models.run import Run
 from sim.montecarlo.workers import Threads
@@ -14,8 +15,8 @@ from sim.session import Session
 def price(run: Run, *, paths: int | None = None, seed: int | None = None, threads: int | None = None) -> Result:
     """Price a run on this process's cores. The options replace those of its `[run]` table.
 
-    The result does not depend on `threads`. Raises InputError on a bad option, and PricingError where no
-    trustworthy price is found.
+    The result does not depend on `threads`. A model that samples nothing takes none of the options. Raises
+    InputError on a bad option, and PricingError where no trustworthy price is found.
     """
     if not isinstance(run, Run):
         raise InputError(f"price takes a Run, not a {type(run).__name__}. Make one with load_run.")
@@ -26,5 +27,8 @@ def price(run: Run, *, paths: int | None = None, seed: int | None = None, thread
 
 
 def price_in(session: Session, run: Run) -> Result:
+    # Checked here and not on loading, because only pricing knows that it has no use for them.
+    if run.run.threads is not None and not run.run.sampled:
+        raise InputError(f"run.threads: {idle_setting('threads', run.model, 'prices on one thread')}")
     result: Result = resolve_name(MODELS[run.model].pricer)(run, session)
     return result
