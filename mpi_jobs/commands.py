@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import sys
-import tomllib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from mpi_jobs.flags import SETTINGS, json_option, parse_overrides, set_option
 from mpi_jobs.launcher import default_threads
+from mpi_jobs.options_command import options
 from mpi_jobs.ranks import RankFailure, Ranks
 from sim import InputError, PricingError, Result, __version__, load_run
 from sim.complaints import nearest
@@ -25,11 +26,6 @@ if TYPE_CHECKING:
 FAILED, BAD_INPUT, STOPPED, INTERRUPTED = 1, 2, 75, 130
 
 _log = logging.getLogger("tranchesim")
-_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
-_json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
-_set_option = click.option(
-    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Replace a key of the run file. May be repeated."
-)
 
 
 @dataclass(frozen=True)
@@ -76,7 +72,7 @@ def _count(text: str) -> int:
     raise ValueError(f"{text!r} is not a whole number. Write it as 250000 or 2.5e5.")
 
 
-@click.group(context_settings=_SETTINGS)
+@click.group(context_settings=SETTINGS)
 @click.version_option(__version__, prog_name="tranchesim")
 def cli() -> None:
     """Prices of credit index tranches, with their standard errors.
@@ -90,14 +86,14 @@ def cli() -> None:
     """
 
 
-@cli.command(context_settings=_SETTINGS)
+@cli.command(context_settings=SETTINGS)
 @click.argument("source", metavar="[RUN]", default=DEFAULT_PRESET)
 @click.option("-o", "--output", metavar="FILE.h5", help="The result file. By default it is named after the run.")
 @click.option("--paths", type=_count, metavar="N", help="The number of paths, such as 1e6, rounded up to whole blocks.")
 @click.option("--seed", type=int, metavar="N", help="The seed of the random numbers.")
 @click.option("--threads", type=int, metavar="N", help="Threads in each process. Default: all cores, or one a rank.")
-@_set_option
-@_json_option
+@set_option
+@json_option
 @click.option("--engine", metavar="auto|direct", help="How the firms are treated on each market path.")
 @click.option("--sampling", metavar="random", help="How market paths are drawn.")
 @click.option("--controls", metavar="none", help="Control variates.")
@@ -133,11 +129,13 @@ def price(
     if output in ("", "-"):
         raise InputError(f"-o {output!r}: this is not a file name. Give one such as run.h5; --json prints the prices.")
     flags = {f"run.{key}": value for key, value in settings.items() if value is not None}
-    run = load_run(source, overrides=_overrides(assignments) | flags)
+    run = load_run(source, overrides=parse_overrides(assignments) | flags)
 
     from mpi_jobs.job import default_output, earlier_result, run_job
 
     path = Path(output) if output is not None else default_output(source, run) if run.run.sampled else None
+    if overwrite and path is None:
+        raise InputError(f"--overwrite means nothing without -o: the {run.model} model writes no file. Add -o FILE.h5.")
     if path and os.path.isfile(source) and os.path.isfile(path) and path.samefile(source):
         raise InputError(f"{path}: the result would replace the run file. Give another file with -o.")
     earlier = earlier_result(path, run, overwrite) if path else None
@@ -151,7 +149,7 @@ def price(
 
 @cli.command()
 @click.argument("file", metavar="FILE.h5")
-@_json_option
+@json_option
 def show(file: str, as_json: bool) -> None:
     """Print the prices in a result file.
 
@@ -184,18 +182,7 @@ def list_presets(name: str | None) -> None:
         raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
 
 
-def _overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
-    overrides: dict[str, Any] = {}
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (key and equals):
-            raise InputError(f"--set {assignment}: this is not KEY=VALUE. Write it as in --set market.rate=0.05.")
-        overrides.pop(key, None)  # a repeated key acts in its last place, after any wider key before it
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            overrides[key] = text  # a word needs no quotes
-    return overrides
+cli.add_command(options)
 
 
 def _print(result: Result, as_json: bool) -> None:

@@ -9,9 +9,21 @@ The names below are the public API. Everything in the submodules may change.
 
 from sim.errors import InputError, PricingError
 from sim.models.run import Run
+from sim.options import Option, price_options
 from sim.pricing import price
 from sim.results import Quote, Result
 from sim.runfile import load_run
 from sim.version import __version__
 
-__all__ = ["InputError", "PricingError", "Quote", "Result", "Run", "__version__", "load_run", "price"]
+__all__ = [
+    "InputError",
+    "Option",
+    "PricingError",
+    "Quote",
+    "Result",
+    "Run",
+    "__version__",
+    "load_run",
+    "price",
+    "price_options",
+]

@@ -5,16 +5,18 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import tomli_w
-from pydantic import ValidationError
+from pydantic import ValidationError, create_model
 
 from sim.complaints import first_complaint, key_path, nearest
 from sim.errors import InputError
 from sim.models.run import Run
 from sim.registry import DEFAULT_MODEL, MODELS, run_class
+from sim.schema import Table
 
 DEFAULT_PRESET = "cgy-series-5"
 
@@ -23,17 +25,31 @@ _HERE = Path(__file__).parent
 # A wheel has the folder inside this package, and a checkout has it beside.
 _CONFIGS = _HERE / "configs" if (_HERE / "configs").is_dir() else _HERE.parent / "configs"
 
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Run
+T = TypeVar("T", bound=Table)
 
-def load_run(
-    source: str | os.PathLike[str] | Mapping[str, Any] | Run = DEFAULT_PRESET,
-    *,
-    overrides: Mapping[str, Any] | None = None,
-) -> Run:
+
+def load_run(source: Source = DEFAULT_PRESET, *, overrides: Mapping[str, Any] | None = None) -> Run:
     """A run from a TOML file, the name of a preset, a dictionary of the same shape, or another run.
 
     `overrides` replaces values by key, such as `{"market.rate": 0.05, "pool[0].beta": 0.7}`. A key that passes
     through a list without an index, such as `pool.beta`, sets every item. Raises InputError on bad input.
     """
+    keys, name, changed = _gather(source, overrides)
+    return _validate(keys, _schema(keys, name), name, changed)
+
+
+def load_market(source: Source, *, overrides: Mapping[str, Any] | None = None) -> Run:
+    """As `load_run`, but the pool and the contracts may be left out. Such a run serves for options and nothing else."""
+    keys, name, changed = _gather(source, overrides)
+    schema = _schema(keys, name)
+    if "pool" in keys and "contracts" in keys:
+        return _validate(keys, schema, name, changed)
+    return schema.model_construct(**dict(_validate(keys, _partial(schema), name, changed)))
+
+
+def _gather(source: Source, overrides: Mapping[str, Any] | None) -> tuple[dict[str, Any], str, list[str]]:
+    """The keys, the name of their source, and those that were overridden."""
     if isinstance(source, Run):
         source = source.to_dict()
     if isinstance(source, Mapping):
@@ -51,7 +67,7 @@ def load_run(
             _override(keys, parts, value)
         except LookupError as error:
             raise InputError(f"{name}: {key} cannot be set: {error.args[0]}") from None
-    return _validate(keys, name, changed)
+    return keys, name, changed
 
 
 def run_text(run: Run) -> str:
@@ -149,11 +165,23 @@ def _override(node: Any, parts: list[str | int], value: Any) -> None:
         _override(node[part] if isinstance(part, int) else node.setdefault(part, {}), rest, value)
 
 
-def _validate(keys: dict[str, Any], name: str, changed: list[str]) -> Run:
+def _schema(keys: dict[str, Any], name: str) -> type[Run]:
     model = keys.get("model", DEFAULT_MODEL)
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(f"{name}: model: {model!r} is not a model. {nearest(str(model), MODELS, 'models')}")
-    schema = run_class(model)
+    return run_class(model)
+
+
+@cache
+def _partial(schema: type[Run]) -> type[Table]:
+    fields: dict[str, Any] = {key: (field.annotation, field) for key, field in schema.model_fields.items()}
+    fields["contracts"] = fields["contracts"][0], None
+    if fields["model"][1].default != "shi-chadam":  # whose options are on the pool's one firm
+        fields["pool"] = fields["pool"][0], ()
+    return create_model(schema.__name__, __base__=Table, **fields)
+
+
+def _validate(keys: dict[str, Any], schema: type[T], name: str, changed: list[str]) -> T:
     try:
         return schema.model_validate(keys)
     except ValidationError as error:

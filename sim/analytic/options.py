@@ -1,0 +1,55 @@
+"""European options on the SV2CJ market of CGY appendix 7.1, and on Choi and Sircar's SVJ-V, a special case of it."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sim.analytic.lewis import Integrals, lewis_integrals, likely_counts
+from sim.analytic.smile import Smile
+from sim.arrays import Floats
+from sim.models.market import Market
+from sim.models.steps import as_curve
+
+if TYPE_CHECKING:
+    from sim.models.intensity import IntensityRun
+    from sim.models.structural import StructuralRun
+
+
+def market_smile(run: "StructuralRun", maturity: float, strikes: Floats) -> Smile:
+    return sv2cj_smile(run.market, maturity, strikes)
+
+
+def svjv_smile(run: "IntensityRun", maturity: float, strikes: Floats) -> Smile:
+    return sv2cj_smile(run.market.as_svjv(), maturity, strikes)
+
+
+def sv2cj_smile(market: Market, maturity: float, strikes: Floats) -> Smile:
+    """Raises PricingError where the Fourier integral does not converge."""
+    forward, discount = math.exp((market.rate - market.dividend_yield) * maturity), math.exp(-market.rate * maturity)
+    strikes = np.asarray(strikes, float)
+    found = _with_catastrophes(market, maturity, np.log(strikes / forward))
+    scale = np.sqrt(forward * strikes)
+    # E min(price, strike) gives both options. Its bounds keep rounding from making either negative.
+    covered = np.minimum(scale * np.maximum(found.price, 0), np.minimum(strikes, forward))
+    return Smile(
+        calls=discount * (forward - covered),
+        puts=discount * (strikes - covered),
+        density=np.maximum(found.density, 0) * forward / (scale * strikes),
+        forward=forward,
+        discount=discount,
+        tolerance=discount * float(scale.max()) * found.error,
+    )
+
+
+def _with_catastrophes(market: Market, maturity: float, log_strikes: Floats) -> Integrals:
+    """Given their number, catastrophes only move the strike. In the transform they would ring for ever."""
+    intensity, size = market.catastrophe.intensity, market.catastrophe.log_size
+    expected = float(as_curve(intensity).integral(maturity)) if intensity and size else 0.0
+    if not expected:
+        return lewis_integrals(market, maturity, log_strikes)
+    counts, log_chances = likely_counts(expected)
+    shifts = counts * size - expected * math.expm1(size)
+    weights = np.exp(log_chances + shifts / 2)
+    price, density, error = lewis_integrals(market, maturity, (log_strikes - shifts[:, None]).ravel())
+    return Integrals(weights @ price.reshape(len(counts), -1), weights @ density.reshape(len(counts), -1), error)
