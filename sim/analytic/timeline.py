@@ -21,7 +21,7 @@ def resolved_history(legs: Legs, curves_at: Callable[[float], Floats]) -> Floats
     """
     times = legs.sample_times()
     curves = np.stack([curves_at(time) for time in times.tolist()], axis=-1)
-    if len(times) == legs.cells:
+    if not legs.needs_means:
         return legs.history(times, curves)
     for _ in range(_MOST_HALVINGS):
         nodes = np.concatenate([[0.0], times])

@@ -60,9 +60,14 @@ class Legs:
         self._riskless = np.array([_coupons(schedules[row.maturity], curve).sum() for row in self.rows])
         self.last_cell = np.array([position(self.times, schedules[row.maturity].bounds[-1]) - 1 for row in self.rows])
 
+    @property
+    def needs_means(self) -> bool:
+        """Whether the timing of losses within a cell matters."""
+        return bool(self._weights[:, :, MEAN].any())
+
     def sample_times(self) -> Floats:
         """Where a model with smooth curves should give them: the cells' ends, and their middles if timing matters."""
-        if not self._weights[:, :, MEAN].any():
+        if not self.needs_means:
             return self.times[1:]
         return np.sort(np.concatenate([self.times[1:], (self.times[:-1] + self.times[1:]) / 2]))
 

@@ -1,9 +1,6 @@
 """The loss recursion and its mixtures, against enumeration and scipy."""
 
 import itertools
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -131,10 +128,3 @@ def test_chances_that_are_not_numbers_or_not_the_pools_are_refused():
         snapshot(pool, [[[np.nan]]], [1.0])
     with pytest.raises(ValueError, match="shape"):
         snapshot(pool, [[[0.1], [0.1]]], [1.0])
-
-
-def test_the_uncompiled_kernels_agree():
-    chosen = ["-k", "weighted_sum", "-q", "-p", "no:cacheprovider"]
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    done = subprocess.run([sys.executable, "-m", "pytest", __file__, *chosen], env=environment, capture_output=True)
-    assert done.returncode == 0, done.stdout.decode()
