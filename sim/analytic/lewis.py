@@ -40,17 +40,18 @@ class Integrals(NamedTuple):
 
 def lewis_integrals(market: Market, maturity: float, log_strikes: Floats) -> Integrals:
     """Raises PricingError rather than cut an integral short."""
-    model, room = dynamics(market), np.empty((5, ORDER), complex)
+    # numba takes 10 microseconds to recognise a named tuple, and next to none for a plain one.
+    model, intensity, room = dynamics(market)[:], market.jumps.intensity, np.empty((5, ORDER), complex)
+    drift = -intensity * market.jumps.mean_return * maturity
 
     def over_paths_with(count: int) -> tuple[Floats, float]:
         sums = np.zeros((2, len(log_strikes)))
-        drift = -model.intensity * market.jumps.mean_return * maturity
         return sums, _integrate(model, maturity, drift, count, log_strikes, room, np.empty(ORDER), sums)
 
     sums, error = over_paths_with(_ANY_COUNT)
-    if not math.isfinite(error) and model.intensity:
+    if not math.isfinite(error) and intensity:
         # Jumps of nearly one size on little variance make the transform ring for ever. Given their number it is smooth.
-        parts = [over_paths_with(count) for count in likely_counts(model.intensity * maturity)[0].tolist()]
+        parts = [over_paths_with(count) for count in likely_counts(intensity * maturity)[0].tolist()]
         sums, error = np.sum([part[0] for part in parts], axis=0), sum(part[1] for part in parts)
     if not error < 1e-7:
         raise PricingError(
@@ -70,7 +71,7 @@ def likely_counts(mean: float) -> tuple[Ints, Floats]:
 
 @kernel
 def _integrate(
-    market: Dynamics,
+    model: tuple[Floats, float, float, float],
     time: float,
     drift: float,
     count: int,
@@ -80,8 +81,9 @@ def _integrate(
     sums: Floats,
 ) -> float:
     """Add both integrals to `sums`. Returns the error of the first, which is infinite if the panels ran out."""
+    market = Dynamics(*model)
     logs, prices, densities, price_terms, density_terms = room[0], room[1], room[2], room[3], room[4]
-    start, width, error, area, resolved = 0.0, 0.9, _TAIL, 0.0, True
+    start, width, error, area, resolved = 0.0, 0.55, _TAIL, 0.0, True
     last_resort = count != _ANY_COUNT or not market.intensity
     for attempt in range(_MOST_PANELS):
         if last_resort and attempt == _MOST_PANELS // 2:
@@ -120,7 +122,9 @@ def _integrate(
             if not resolved:
                 sums[1, :] = math.nan
             return error
-        width = min(widest, 3 * end, width * min(5.0, 0.95 * (excess + 1e-30) ** -0.08) * end / max(end - width, half))
+        # Grow in step with u, and faster where the error had room. The poles at i/2 and -i/2 set the limit.
+        growth = min(5.0, 0.95 * (excess + 1e-30) ** -0.08) * end / max(end - width, half)
+        width = min(widest, 1.7 * end + 0.45, growth * width)
     return math.inf
 
 
