@@ -1,0 +1,48 @@
+"""Index and tranche prices in the affine intensity model: Choi and Sircar (2013), section 3.1."""
+
+import math
+
+import numpy as np
+
+from sim.analytic.affine import coefficients, hazards
+from sim.analytic.factor_rule import FactorRules
+from sim.analytic.mixture import Exposure, Snapshot, exposure, snapshot
+from sim.analytic.pricing import price_snapshots
+from sim.analytic.recovery_chain import RecoveryChain
+from sim.arrays import Floats
+from sim.models.intensity import IntensityRun
+from sim.results import Result
+from sim.session import Session
+
+
+def price_pool(run: IntensityRun, session: Session) -> Result:
+    names, loadings = np.array([g.names for g in run.pool]), np.array([g.loading for g in run.pool])
+    states, layers, own = run.recoveries, np.array(run.contracts.layers), coefficients(run.own_processes)
+    recoveries = np.clip(np.array([g.recovery for g in run.pool])[:, None] + states.shifts, 0.0, 1.0)
+    # One group with one size of loss has a binomial law, which costs less than choosing its scenarios.
+    few = len(names) > 1 or states.model == "independent"
+    rules = FactorRules(run.market.factor, run.contracts.horizon, names, loadings, few=few)
+    method = {"recoveries": states.model}
+
+    def mixed(pool: Exposure, outcomes: Floats, time: float) -> Snapshot:
+        """(3.1) in each scenario, and (3.6) over them."""
+        nodes, weights = rules.at(time)
+        chances = -np.expm1(-hazards(own, time) - nodes[:, None] * loadings)
+        curves, law, step = snapshot(pool, chances[..., None] * outcomes, weights)
+        # Weights of both signs leave errors of about 1e-12, also where a probability is 0 or 1.
+        law = np.maximum(law, 0.0)
+        return Snapshot(np.clip(curves, 0.0, 1.0), law / law.sum(), step)
+
+    if states.model != "markov":
+        pool, outcomes = exposure(names, run.name_weights, recoveries, layers), states.chances
+        return price_snapshots(run, lambda time: mixed(pool, outcomes, time), method)
+
+    # With nothing recovered, the lattice counts defaults.
+    counter = exposure(names, run.name_weights, np.zeros((len(names), 1)), layers[:1])
+    chain = RecoveryChain(run.names, recoveries[0], states.chances, states.moves, layers)
+
+    def chained(time: float) -> Snapshot:
+        reported = any(math.isclose(time, each, abs_tol=1e-6) for each in run.contracts.distribution_maturities)
+        return chain.snapshot(mixed(counter, np.ones(1), time).law, with_law=reported)
+
+    return price_snapshots(run, chained, method)
