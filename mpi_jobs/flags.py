@@ -1,11 +1,15 @@
 """Flags that several commands share."""
 
+import logging
+import os
 import tomllib
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import click
 
-from sim import InputError
+from sim import InputError, Run, load_run
 
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
@@ -26,3 +30,54 @@ def parse_overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
         except (ValueError, RecursionError):
             overrides[key] = text  # a word needs no quotes
     return overrides
+
+
+def _count(text: str) -> int:
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise ValueError(f"{text!r} is not a whole number. Write it as 250000 or 2.5e5.")
+
+
+def simulation_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The flags of every command that simulates. Each but --set and --json is a key of the `[run]` table."""
+    flags = (
+        click.option(
+            "--paths", type=_count, metavar="N", help="The number of paths, such as 1e6, rounded up to whole blocks."
+        ),
+        click.option("--seed", type=int, metavar="N", help="The seed of the random numbers."),
+        click.option(
+            "--threads", type=int, metavar="N", help="Threads in each process. Default: all cores, or one a rank."
+        ),
+        set_option,
+        json_option,
+        click.option(
+            "--engine",
+            metavar="auto|direct|conditional",
+            help="Sample every firm, or integrate over them. Default: auto.",
+        ),
+        click.option(
+            "--sampling", metavar="stratified|random", help="How market paths are drawn. Default: stratified."
+        ),
+        click.option(
+            "--controls",
+            metavar="all|none|NAME,NAME",
+            help="Control variates, of intensity, shi-chadam and market. Default: all.",
+        ),
+        click.option("--steps-per-year", type=int, metavar="N", help="Time steps. The default follows the parameters."),
+    )
+    for flag in reversed(flags):
+        command = flag(command)
+    return command
+
+
+def run_from_flags(source: str, assignments: tuple[str, ...], settings: dict[str, Any]) -> Run:
+    flags = {f"run.{key}": value for key, value in settings.items() if value is not None}
+    run = load_run(source, overrides=parse_overrides(assignments) | flags)
+    if run.run.sampled and os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        # The smallest stratified run would take hours in plain Python.
+        plain = {"engine": "direct", "sampling": "random", "controls": "none"}
+        if unset := {f"run.{key}": value for key, value in plain.items() if key not in run.run.model_fields_set}:
+            logging.getLogger("tranchesim").info("Without the compiler, the defaults are those of the plain simulator.")
+            return load_run(run, overrides=unset)
+    return run

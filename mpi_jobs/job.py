@@ -6,7 +6,7 @@ import logging
 import os
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from sim.models.run import Run
 from sim.montecarlo.workers import Workers
 from sim.pricing import price_in
 from sim.results import Result
-from sim.session import Progress, Session
+from sim.session import Session
 from sim.version import kernels_digest
 
 _log = logging.getLogger("tranchesim")
@@ -83,22 +83,19 @@ def run_job(run: Run, workers: Workers, output: Path | None, earlier: Result | N
         signalled = True
 
     with ExitStack() as stack:
-        show = stack.enter_context(progress_display())
 
-        def watch(progress: Progress) -> bool:
+        def may_go_on(snapshot: Callable[[], Result]) -> bool:
             nonlocal saved_at, trapping
-            if not trapping:  # until the first round is done there is nothing to save, and Ctrl-C acts at once
+            if not trapping:  # until now there was nothing to save, and Ctrl-C acted at once
                 trapping = True
                 for number in STOP_SIGNALS:
                     stack.callback(signal.signal, number, signal.signal(number, note_signal))
-            show(progress.paths, progress.target)
-            due = time.monotonic() - saved_at >= getattr(run.run, "checkpoint_seconds", 0)
-            if output and due and progress.paths < progress.target:
-                write_result(progress.snapshot(), output)
+            if output and time.monotonic() - saved_at >= getattr(run.run, "checkpoint_seconds", 0):
+                write_result(snapshot(), output)
                 saved_at = time.monotonic()
             return not signalled
 
-        result = price_in(Session(workers, earlier, watch), run)
+        result = price_in(Session(workers, earlier, stack.enter_context(progress_display()), may_go_on), run)
         if output:
             write_result(result, output)
     if output:

@@ -31,6 +31,8 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs.update(file_type=FILE_TYPE, format_version=FORMAT_VERSION, code_version=__version__)
         file.attrs.update(model=result.run.model, paths=result.paths, finished=result.finished)
+        if result.precision_reached is not None:
+            file.attrs["precision_reached"] = result.precision_reached
         if "seed" in result.method:
             file.attrs["seed"] = result.method["seed"]
         file["run"] = run_text(result.run)
@@ -87,6 +89,7 @@ def _read(file: h5py.File, name: str) -> Result:
         run=load_run(parse_toml(_value(file["run"]), name)),
         paths=int(file.attrs["paths"]),
         finished=bool(file.attrs["finished"]),
+        precision_reached=bool(file.attrs["precision_reached"]) if "precision_reached" in file.attrs else None,
         method={key: np.asarray(value).item() for key, value in file["method"].attrs.items()},
         index=_read_quotes(file["index"]),
         tranches=_read_quotes(file["tranches"]),

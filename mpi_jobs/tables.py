@@ -14,31 +14,42 @@ from sim.results import Quote, Result
 def print_result(result: Result) -> None:
     run, notes = result.run, list(dict.fromkeys(q.note for q in result.index + result.tranches if q.note))
     method = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in result.method.items())
-    print_text(run.title, f"{run.model.capitalize()} model, {run.names:,} names, {run.contracts.legs} legs")
+    print_text(
+        run.title, f"{run.model.title()} model, {run.names:,} name{'s' * (run.names > 1)}, {run.contracts.legs} legs"
+    )
     if result.paths:
         print_text(f"{result.paths:,} paths: {method}")
     if not result.finished:
         print_text("UNFINISHED: these figures are from the paths done so far.")
+    if result.precision_reached is False:
+        print_text("IMPRECISE: the run reached its cap on paths before the precision that was asked for.")
 
     def row(quote: Quote, name: str) -> list[str]:
         upfront = ["", "", ""]
         if quote.upfront_pct is not None:
-            upfront = [*_with_error(quote.upfront_pct, quote.upfront_pct_se or 0), f"{quote.running_bp:g}"]
+            upfront = [*with_error(quote.upfront_pct, quote.upfront_pct_se or 0), f"{quote.running_bp:g}"]
         return [
             name + (f" [{notes.index(quote.note) + 1}]" if quote.note else ""),
             f"{quote.maturity:g}",
-            *_with_error(quote.spread_bp, quote.spread_bp_se),
+            *with_error(quote.spread_bp, quote.spread_bp_se),
             *upfront,
-            *_with_error(100 * quote.expected_loss, 100 * quote.expected_loss_se),
+            *with_error(100 * quote.expected_loss, 100 * quote.expected_loss_se),
+            "" if quote.variance_ratio is None else f"{quote.variance_ratio:.1f}",
         ]
 
     sections = [[row(quote, "Index") for quote in result.index]]
     for maturity in dict.fromkeys(quote.maturity for quote in result.tranches):
         quotes = [quote for quote in result.tranches if quote.maturity == maturity]
-        sections.append([row(quote, f"{100 * quote.attach:g}-{100 * quote.detach:g}%") for quote in quotes])
+        sections.append([row(quote, tranche_name(quote.attach, quote.detach)) for quote in quotes])
     headers = ["", "Years", "Spread\nbp", "s.e.", "Upfront\n%", "s.e.", "Coupon\nbp", "Expected\nloss %", "s.e."]
-    print_table(headers, *sections)
+    print_table([*headers, "Control\ngain"], *sections)
+    if any(quote.variance_ratio for quote in result.index + result.tranches):
+        print_text("Control gain is the quote's variance without control variates, over that with them.")
     print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)), run.notes)
+
+
+def tranche_name(attach: float, detach: float) -> str:
+    return f"{100 * attach:g}-{100 * detach:g}%"
 
 
 def print_table(headers: Sequence[str], *sections: Sequence[Sequence[str]], left: int = 1) -> None:
@@ -65,7 +76,7 @@ def print_text(*paragraphs: str) -> None:
             print(textwrap.fill("".join(character if character.isprintable() else " " for character in line), 100))
 
 
-def _with_error(value: float, error: float) -> tuple[str, str]:
+def with_error(value: float, error: float) -> tuple[str, str]:
     """To two digits of the error, or to four decimals where there is none."""
     if error < 1e-9:
         return f"{value:.4f}", ""

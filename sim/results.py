@@ -36,6 +36,7 @@ class Quote:
     annuity_se: Annotated[float, "years"]
     expected_loss: Annotated[float, _OF_CONTRACT]
     expected_loss_se: Annotated[float, _OF_CONTRACT]
+    variance_ratio: Annotated[float | None, "variance without control variates over that with them"] = None
     note: str = ""
 
 
@@ -102,6 +103,7 @@ class Result:
     run: Run
     paths: int = 0
     finished: bool = True
+    precision_reached: bool | None = None  # None unless a precision was asked for
     method: Mapping[str, str | int | float] = field(default_factory=dict)
     index: tuple[Quote, ...]
     tranches: tuple[Quote, ...]
@@ -130,6 +132,7 @@ class Result:
             "model": self.run.model,
             "paths": self.paths,
             "finished": self.finished,
+            **({} if self.precision_reached is None else {"precision_reached": self.precision_reached}),
             "method": dict(self.method),
             "index": [row(quote, "attach", "detach") for quote in self.index],
             "tranches": [row(quote) for quote in self.tranches],

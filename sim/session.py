@@ -8,18 +8,14 @@ from sim.results import Result
 
 
 @dataclass(frozen=True)
-class Progress:
-    """Where a simulation stands after a round of blocks."""
-
-    paths: int
-    target: int
-    snapshot: Callable[[], Result]
-
-
-@dataclass(frozen=True)
 class Session:
-    """`earlier` is a result of the same run to continue from. A simulation stops when `watch` returns False."""
+    """`earlier` is a result of the same run to continue from.
+
+    After each round of blocks a simulation calls `show` with the paths done and the paths expected. If it has further
+    to go, it then calls `may_go_on` with a function that gives the result so far.
+    """
 
     workers: Workers
     earlier: Result | None = None
-    watch: Callable[[Progress], bool] = lambda progress: True
+    show: Callable[[int, int], None] = lambda done, expected: None
+    may_go_on: Callable[[Callable[[], Result]], bool] = lambda snapshot: True

@@ -1,9 +1,9 @@
 """The firms of CGY (5)-(8), and a run of the structural model."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sim.models.market import Market
 from sim.models.run import Group, Run, Settings
@@ -11,6 +11,7 @@ from sim.models.steps import StepIntensity
 from sim.schema import Count, KeyProblem, Number, Rate, Volatility
 
 MAX_STEPS_PER_YEAR = 1000
+CONTROLS = ("intensity", "shi-chadam", "market")
 
 
 class Firms(Group):
@@ -40,20 +41,37 @@ class Firms(Group):
         return -math.log(self.leverage * self.barrier_fraction)
 
 
+def _control_list(value: Any) -> Any:
+    """Names in a list or between commas, brought to one spelling."""
+    if not isinstance(value, str | list):
+        return value
+    names = {str(name).strip() for name in (value.split(",") if isinstance(value, str) else value or ["none"])}
+    if names in ({"all"}, {"none"}):
+        return names.pop()
+    for name in sorted(names - set(CONTROLS)):
+        raise ValueError(f"{name!r} is not a control. Give all or none alone, or some of {','.join(CONTROLS)}.")
+    return "all" if names == set(CONTROLS) else ",".join(name for name in CONTROLS if name in names)
+
+
 class Sampling(Settings):
     """The `[run]` table of a simulation."""
 
     sampled: ClassVar[bool] = True
-    incidental: ClassVar[frozenset[str]] = Settings.incidental | {"paths", "trace", "checkpoint_seconds"}
+    incidental: ClassVar[frozenset[str]] = Settings.incidental | {"paths", "precision", "trace", "checkpoint_seconds"}
 
-    paths: Annotated[Count, Field(ge=1, le=10**12)] = 262_144
+    paths: Annotated[Count, Field(ge=1, le=10**12)] | None = None
+    precision: Annotated[Number, Field(ge=1e-6, le=0.2)] | None = None
     seed: Annotated[Count, Field(ge=0, le=2**63 - 1)] = 1
-    engine: Literal["auto", "direct"] = "auto"
-    sampling: Literal["random"] = "random"
-    controls: Literal["none"] = "none"
+    engine: Literal["auto", "direct", "conditional"] = "auto"
+    sampling: Literal["stratified", "random"] = "stratified"
+    controls: Annotated[str, BeforeValidator(_control_list)] = "all"
     steps_per_year: Annotated[Count, Field(ge=1, le=MAX_STEPS_PER_YEAR)] | None = None
     trace: Annotated[Count, Field(ge=0, le=10_000)] = 0
     checkpoint_seconds: Annotated[Number, Field(gt=0)] = 60.0
+
+    @property
+    def control_names(self) -> tuple[str, ...]:
+        return {"all": CONTROLS, "none": ()}.get(self.controls, tuple(self.controls.split(",")))
 
 
 class StructuralRun(Run):

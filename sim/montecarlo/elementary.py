@@ -26,6 +26,16 @@ _QUANTILE = tuple(map(float32, (
     3.82574429498, 1.72127786468, -0.09159783479, 0.01818263575, 0.00868556902, -0.01764912748,
     0.01663819088, -0.00483267509, -0.00461888841, 0.00287253827, 0.000400483918, -0.000376595404,
 )))  # fmt: skip
+# -log(1 - ndtr(z)) in z - 1, on [-0.9, 6.4], to 1e-6.
+_LOG_TAIL = tuple(map(float32, (
+    1.8410214584, 1.5251346763, 0.40045274811, 0.019490477775, -0.0033016140388, 0.00040533088983,
+    -1.0078319657e-05, -1.117262133e-05, 3.2884894804e-06, -4.8379996491e-07, 3.8022378182e-08, -1.2559793496e-09,
+)))  # fmt: skip
+# Mills's ratio over t, in t = 1 / (1 + 0.3 z), for z from 0 on, to 8e-06.
+_MILLS = tuple(map(float32, (
+    0.29999771363, 0.3001900648, 0.2692466383, 0.24936052132,
+    0.02332434862, 0.32481511225, -0.27092358844, 0.057297234283,
+)))  # fmt: skip
 
 
 @inline
@@ -42,6 +52,12 @@ def smaller(a: Single, b: Single) -> Single:
 @inline
 def _cubic(c: tuple[Single, ...], x: Single) -> Single:
     return (c[0] + c[1] * x) + (c[2] + c[3] * x) * (x * x)
+
+
+@inline
+def _eleventh(c: tuple[Single, ...], x: Single) -> Single:
+    x4 = (x * x) * (x * x)
+    return _cubic(c[:4], x) + (_cubic(c[4:8], x) + _cubic(c[8:], x) * x4) * x4
 
 
 @inline
@@ -76,7 +92,17 @@ def half_circle(x: Single) -> tuple[Single, Single]:
 def upper_quantile(q: Single) -> Single:
     """The z that a standard normal exceeds with probability q, for q in [2**-33, 1/2]."""
     t = sqrt(float32(4) - log(float32(4) * q * (ONE - q))) - float32(3.5)
-    t4 = (t * t) * (t * t)
-    return (ONE - TWO * q) * (
-        _cubic(_QUANTILE[:4], t) + (_cubic(_QUANTILE[4:8], t) + _cubic(_QUANTILE[8:], t) * t4) * t4
-    )
+    return (ONE - TWO * q) * _eleventh(_QUANTILE, t)
+
+
+@inline
+def tail_exponent(z: Single) -> Single:
+    """Minus the logarithm of the chance that a standard normal exceeds z, with z held in [-0.9, 6.4]."""
+    return _eleventh(_LOG_TAIL, smaller(larger(z, float32(-0.9)), float32(6.4)) - ONE)
+
+
+@inline
+def mills_ratio(z: Single) -> Single:
+    """The chance that a standard normal exceeds z, over its density at z, for z >= 0."""
+    t = ONE / (ONE + float32(0.3) * z)
+    return t * (_cubic(_MILLS[:4], t) + _cubic(_MILLS[4:], t) * ((t * t) * (t * t)))

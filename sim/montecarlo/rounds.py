@@ -31,3 +31,11 @@ class Accumulator:
         self._tally = add_up([self._tally, self._workers.collect()])
         assert self._tally is not None, "no block has run"
         return self._tally
+
+
+def next_milestone(blocks: int) -> int:
+    """The first count from `blocks` on at which a run may stop for its precision. They rise by eighths."""
+    milestone = 16
+    while milestone < blocks:
+        milestone += -(-milestone // 8)
+    return milestone

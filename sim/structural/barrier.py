@@ -6,24 +6,39 @@ from numpy import float32
 
 from sim.arrays import Single
 from sim.jit import inline
-from sim.montecarlo.elementary import HALF, TINY, TWO, larger, smaller
+from sim.montecarlo.elementary import HALF, ONE, TINY, TWO, ZERO, exp, larger, mills_ratio, smaller
 
 
 @inline
-def crossing_exponent(start: Single, end: Single, variance: Single, tilt: Single) -> Single:
-    """Minus the logarithm of the chance that a firm touched the barrier between two positive distances.
+def crossing_rate(start: Single, end: Single, variance: Single, tilt: Single) -> Single:
+    """Between two positive distances, a firm touched the barrier with the chance exp(-rate * start * end).
 
     `variance` is the step's total, and `tilt` its change per unit of distance. A path that dips to the barrier
     spends its time around a quarter of start + end below the chord, and meets the variance that holds there.
     """
     local = variance - tilt * float32(0.25) * (start + end)
-    return TWO * start * end / larger(smaller(larger(local, HALF * variance), TWO * variance), TINY)
+    return TWO / larger(smaller(larger(local, HALF * variance), TWO * variance), TINY)
 
 
 @inline
 def variance_tilt(beta: Single, skew: Single, variance: Single, length: Single) -> Single:
     """The regression of a step's variance on the firm's distance."""
     return beta * beta * beta * skew * length / larger(variance, TINY)
+
+
+@inline
+def absorption(start: Single, mean: Single, deviation: Single, variance: Single, tilt: Single) -> tuple[Single, Single]:
+    """For a step that ends at a normal distance: the chance of default, and the end's expectation over that event."""
+    rate = start * crossing_rate(start, larger(mean - start, ZERO) + HALF * deviation, variance, tilt)
+    # Weighted by the chance of a touch, the end is normal again, about this mean.
+    mirrored = mean - rate * deviation * deviation
+    z, mirrored_z = mean / deviation, mirrored / deviation
+    density = float32(1 / math.sqrt(2 * math.pi)) * exp(-HALF * z * z)
+    tail, mirrored_tail = density * mills_ratio(abs(z)), density * mills_ratio(abs(mirrored_z))
+    weight = exp(-HALF * rate * larger(mean + mirrored, ZERO))
+    below = tail if z > ZERO else ONE - tail
+    touched = weight - mirrored_tail if mirrored_z > ZERO else mirrored_tail
+    return below + touched, mean * below + mirrored * touched
 
 
 @inline

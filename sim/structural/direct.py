@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.arrays import Ints, Records, Singles
-from sim.jit import inline
+from sim.arrays import Floats, Ints, Records, Singles
+from sim.contracts.legs import Legs
+from sim.jit import inline, kernel
+from sim.models.structural import StructuralRun
+from sim.structural.engine import Outcomes, Paths, advance_market
 from sim.structural.firms import DRAWS, FIRMS, STRIDE_STREAMS, advance, jump_together, reset
-from sim.structural.grid import Grid
-from sim.structural.ledger import DEFAULT
-from sim.structural.market import CATASTROPHE, NODE
-from sim.structural.pool import RACK
+from sim.structural.grid import MOST_LEVELS, build_grid, market_dominance, start_levels
+from sim.structural.ledger import DEFAULT, Ledger, accumulate, post_path
+from sim.structural.pool import RACK, firm_terms
+from sim.structural.scenario import CATASTROPHE, LANES, NODE
 from sim.structural.stride import STRIDE, gather, stride_ends
 
 
@@ -26,10 +29,44 @@ class Pool(NamedTuple):
     defaults: Records
 
 
-def pool_room(terms: Records, grid: Grid) -> Pool:
-    racks = terms.shape[1]
-    room = np.zeros(racks, FIRMS), np.zeros(1, DRAWS), np.zeros(1, STRIDE), np.zeros(racks * RACK + 1, DEFAULT)
-    return Pool(terms, grid.epoch, stride_ends(grid), *room)
+class DirectEngine:
+    name = "direct"
+    catastrophe_cost = 1.0
+
+    def __init__(self, run: StructuralRun, legs: Legs, steps_per_year: int, cells: Ints, loss_step: float) -> None:
+        self.steps_per_year = steps_per_year
+        # Without the market's noise the bridge is exact at any step.
+        levels = min(start_levels(run, steps_per_year), MOST_LEVELS) if market_dominance(run) else 0
+        self.grid = build_grid(run, legs.times, steps_per_year, levels)
+        self.terms = firm_terms(run, self.grid)
+        self._ledger = Ledger(legs.times, np.array(run.contracts.layers), cells, loss_step)
+        self._history_shape, self._stride_ends = legs.history_shape, stride_ends(self.grid)
+
+    def room(self) -> Pool:
+        racks = self.terms.shape[1]
+        room = np.zeros(racks, FIRMS), np.zeros(1, DRAWS), np.zeros(1, STRIDE), np.zeros(racks * RACK + 1, DEFAULT)
+        return Pool(self.terms, self.grid.epoch, self._stride_ends, *room)
+
+    def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
+        histories = np.zeros((len(outcomes.distribution), *self._history_shape))
+        _simulate(paths, self.room(), self._ledger, outcomes, histories, np.empty((0, 0), np.float32))
+        accumulate(histories)
+        return histories
+
+
+@kernel
+def _simulate(
+    paths: Paths, pool: Pool, ledger: Ledger, outcomes: Outcomes, histories: Floats, no_trace: Singles
+) -> None:
+    for n in range(len(paths.batches)):
+        replicate, segments = paths.batches[n]["replicate"], paths.market.segments
+        advance_market(paths, n, outcomes)
+        for lane in range(LANES):
+            count = draw_defaults(pool, segments, lane, paths.seed, paths.batches[n]["path"] + lane, no_trace)
+            weight = paths.market.inputs[0]["weight"][lane]
+            post_path(
+                ledger, pool.defaults[: count + 1], weight, histories[replicate], outcomes.distribution[replicate]
+            )
 
 
 @inline

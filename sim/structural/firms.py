@@ -13,9 +13,9 @@ from sim.arrays import Record, Single, Singles, Word
 from sim.jit import inline, routine
 from sim.montecarlo.elementary import HALF, ONE, TINY, TWO, ZERO, exp, larger, log, smaller
 from sim.montecarlo.streams import draw, exponential, normal, normal_pair, uniform
-from sim.structural.barrier import crossing_exponent, touch_share, variance_tilt
-from sim.structural.market import FIRST_FREE_STREAM, JUMP
+from sim.structural.barrier import crossing_rate, touch_share, variance_tilt
 from sim.structural.pool import GONE, RACK
+from sim.structural.scenario import FIRST_FREE_STREAM, JUMP
 from sim.structural.stride import MOST_SEGMENTS
 
 CAUSES = ("diffusion", "market jump", "catastrophe", "own jump")
@@ -191,7 +191,9 @@ def _look_closely(
             words, stream, due = draw(seed, path, stream, firm), stream + 1, max(due, time)
             share = float32((due - time) / max(end_time - time, 1e-300))
             reached = x + (end - x) * share + sqrt(variance * share * (ONE - share)) * normal(words[0])
-        chance = exp(-crossing_exponent(x, reached, variance * share, tilt * share)) if reached > ZERO else ONE
+        chance = (
+            exp(-crossing_rate(x, reached, variance * share, tilt * share) * x * reached) if reached > ZERO else ONE
+        )
         if slack <= chance:
             words = draw(seed, path, stream, firm)
             when = touch_share(x, reached, variance * share, normal(words[0]), uniform(words[1]))

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.arrays import Floats, Ints
-from sim.contracts.schedule import SAME_TIME, merge_times
+from sim.contracts.schedule import SAME_TIME, merge_times, position
+from sim.models.market import Market, VarianceFactor
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 
-_FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO = 12, 192, 20
+FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO = 12, 192, 20
+# A firm starts at least this many of the first step's deviations above its barrier.
+_START_DEVIATIONS = 7
+MOST_LEVELS = 10
+# Bounds on the relative bias at the default step, where that is monthly and where it is shorter.
+_MONTHLY, _SHORTER = 0.002, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,46 +24,80 @@ class Grid:
     """Steps that end on every date of the legs, and wherever an intensity or the rate changes."""
 
     times: Floats
-    cell: Ints  # of the legs' timeline, for each step
+    level: Ints  # for each step: it is at most 4**-level of a full one
     epoch: Ints  # for each step: within an epoch no firm's intensity changes
     epoch_bounds: Floats
 
     @property
     def steps(self) -> int:
-        return len(self.cell)
+        return len(self.level)
+
+    def steps_ending(self, times: Floats) -> Ints:
+        """The step that ends at each of some nodes."""
+        return np.array([position(self.times[1:], time) for time in times])
 
 
-def build_grid(run: StructuralRun, dates: Floats, steps_per_year: int) -> Grid:
+def build_grid(run: StructuralRun, dates: Floats, steps_per_year: int, levels: int = 0) -> Grid:
+    """With `levels`, the first steps are graded: sixteen at the finest level, then twelve at each coarser one."""
     epoch_bounds = merge_times((as_curve(group.jump_intensity).knots for group in run.pool), dates[-1])
     fixed = merge_times([dates, epoch_bounds, as_curve(run.market.catastrophe.intensity).knots], dates[-1])
     counts = np.ceil((np.diff(fixed) - SAME_TIME / 2) * steps_per_year).astype(int)
     pieces = [
         np.linspace(start, end, count + 1)[1:] for start, end, count in zip(fixed, fixed[1:], counts, strict=False)
     ]
-    times = np.concatenate([[0.0], *pieces])
+    graded = np.arange(17) / steps_per_year / 4.0 ** np.arange(1, levels + 1)[:, None]
+    extra = graded[np.abs(graded[..., None] - np.concatenate(pieces)).min(axis=-1) > SAME_TIME]
+    times = np.unique(np.concatenate([[0.0], *pieces, extra[extra < dates[-1]]]))
     middles = (times[:-1] + times[1:]) / 2
-    return Grid(times, np.searchsorted(dates, middles) - 1, np.searchsorted(epoch_bounds, middles) - 1, epoch_bounds)
+    level = (middles < graded[:, -1:]).sum(axis=0)
+    return Grid(times, level, np.searchsorted(epoch_bounds, middles) - 1, epoch_bounds)
+
+
+def memory(factor: VarianceFactor, horizon: float) -> float:
+    """The share of the horizon for which a shock to the variance at its start lasts."""
+    decay = max(factor.kappa * horizon, 1e-4)
+    return -math.expm1(-decay) / decay
+
+
+def mean_variances(market: Market, horizon: float) -> list[float]:
+    """Each factor's expected mean over the horizon."""
+    means = []
+    for factor in market.variance:
+        kept = memory(factor, horizon)
+        lifts = market.jumps.intensity * factor.jump_mean / max(factor.kappa, 1e-4 / horizon)
+        means.append(factor.initial * kept + (factor.mean + lifts) * (1 - kept))
+    return means
+
+
+def market_dominance(run: StructuralRun) -> float:
+    """The market's mean variance in a firm over the firm's own, in the group where that is largest."""
+    variance = sum(mean_variances(run.market, run.contracts.horizon))
+    return max(group.beta**2 * variance / max(group.volatility**2, 1e-12) for group in run.pool)
 
 
 def default_steps_per_year(run: StructuralRun) -> int:
     """Steps short enough for the part of the market's noise that falls within one.
 
     The bridge treats that noise as each firm's own. No firm's law suffers, but the firms' joint law does, in
-    proportion to the step and to the market's variance in a firm over the firm's own.
+    proportion to the step and to the market's dominance.
     """
-    market, horizon = run.market, run.contracts.horizon
-    variance = 0.0
-    for factor in market.variance:
-        # The mean over the horizon, with the mean reversion held off the singular zero.
-        decay = max(factor.kappa * horizon, 1e-4)
-        memory = -math.expm1(-decay) / decay
-        lifts = market.jumps.intensity * factor.jump_mean * horizon / decay
-        variance += factor.initial * memory + (factor.mean + lifts) * (1 - memory)
-    ratio = max(group.beta**2 * variance / max(group.volatility**2, 1e-12) for group in run.pool)
+    market, ratio = run.market, market_dominance(run)
     wanted = _STEPS_PER_RATIO * ratio
     if ratio > 0:
-        # The bridge's tilt supposes that a shock to a variance lasts the step, and a tranche needs several steps.
-        fastest = max(factor.kappa for factor in market.variance)
-        shortest = min(run.contracts.tranche_maturities) if run.contracts.tranches else math.inf
-        wanted = max(wanted, 2 * fastest, _FEWEST_STEPS / shortest)
-    return min(max(4 * math.ceil(wanted / 4), _FEWEST_STEPS), _MOST_STEPS)
+        # The bridge's tilt supposes that a shock to a variance lasts the step.
+        wanted = max(wanted, 2 * max(factor.kappa for factor in market.variance))
+    return min(max(4 * math.ceil(wanted / 4), FEWEST_STEPS), _MOST_STEPS)
+
+
+def start_levels(run: StructuralRun, steps_per_year: int) -> int:
+    """The grading that puts many steps before the first maturity, and before a firm is likely to reach its barrier."""
+    variance = sum(factor.initial for factor in run.market.variance)
+    rates = (_START_DEVIATIONS**2 * (g.volatility**2 + g.beta**2 * variance) / g.distance**2 for g in run.pool)
+    wanted = max(FEWEST_STEPS / min(row.maturity for row in run.contracts.rows), *rates)
+    return max(0, math.ceil(math.log(wanted / steps_per_year, 4) - 1e-6))
+
+
+def known_bias(run: StructuralRun) -> float:
+    """A bound on the relative bias of a spread, from the reference cases; it falls in proportion to the step."""
+    default = default_steps_per_year(run)
+    return (_MONTHLY if default == FEWEST_STEPS else _SHORTER) * default / (run.run.steps_per_year or default)

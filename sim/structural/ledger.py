@@ -1,4 +1,4 @@
-"""From the defaults of single paths to the mean history of a batch, which the legs take."""
+"""From the defaults of single paths to the mean history of a replicate, which the legs take."""
 
 import math
 from typing import NamedTuple
@@ -22,28 +22,10 @@ class Ledger(NamedTuple):
     loss_step: float  # between the levels of that distribution
 
 
-class Outcomes(NamedTuple):
-    """Means over each replicate, which is the first axis."""
-
-    histories: Floats
-    reached: Floats  # [replicate, layer, cell]: the chance that the layer has lost anything
-    distribution: Floats  # [replicate, distribution date, level, the chance of its bin or of exceeding it]
-
-
-def empty_outcomes(ledger: Ledger, replicates: int, levels: int) -> Outcomes:
-    layers, cells = len(ledger.layers), len(ledger.dates) - 1
-    return Outcomes(
-        np.zeros((replicates, layers, 2, 2, cells)),
-        np.zeros((replicates, layers, cells)),
-        np.zeros((replicates, len(ledger.distribution_cells), levels, 2)),
-    )
-
-
 @routine
-def post_path(ledger: Ledger, outcomes: Outcomes, replicate: int, defaults: Records) -> None:
-    """Add one path, given its defaults in any order and a spare record after them."""
+def post_path(ledger: Ledger, defaults: Records, weight: float, history: Floats, distribution: Floats) -> None:
+    """Add one path, given its defaults in any order and a spare record after them. The history takes increments."""
     _sort_by_time(defaults)
-    history, reached, distribution = outcomes.histories[replicate], outcomes.reached[replicate], outcomes.distribution
     count, last_cell = len(defaults) - 1, len(ledger.dates) - 2
     loss = recovered = 0.0
     n = cell = 0
@@ -56,10 +38,10 @@ def post_path(ledger: Ledger, outcomes: Outcomes, replicate: int, defaults: Reco
                 loss, recovered, n = loss + defaults[n]["loss"], recovered + defaults[n]["recovered"], n + 1
             while cell < last_cell and time > ledger.dates[cell + 1]:
                 cell += 1
-            _post_change(ledger, history, reached, cell, time, before, (loss, recovered))
+            _post_change(ledger, history, weight, cell, time, before, (loss, recovered))
         if not final:
             level = max(math.ceil((loss - ROUNDING) / ledger.loss_step), 0)
-            distribution[replicate, date, min(level, distribution.shape[2] - 1), 0] += 1.0
+            distribution[date, min(level, distribution.shape[1] - 1)] += weight
 
 
 @inline
@@ -80,13 +62,13 @@ def _sort_by_time(defaults: Records) -> None:
 def _post_change(
     ledger: Ledger,
     history: Floats,
-    reached: Floats,
+    weight: float,
     cell: int,
     time: float,
     before: tuple[float, float],
     after: tuple[float, float],
 ) -> None:
-    """Add the change in every layer when the pool's (loss, recovered) moves. The history holds increments so far."""
+    """Add the change in every layer when the pool's (loss, recovered) moves."""
     rest_of_cell = (ledger.dates[cell + 1] - time) / (ledger.dates[cell + 1] - ledger.dates[cell])
     for layer in range(len(ledger.layers)):
         attach, detach = ledger.layers[layer, 0], ledger.layers[layer, 1]
@@ -96,32 +78,14 @@ def _post_change(
         written = layer_write_down(after[0], after[1], attach, detach) - (
             layer_write_down(before[0], before[1], attach, detach)
         )
-        reached[layer, cell] += before[0] <= attach + ROUNDING < after[0]
+        lost, written = weight * lost, weight * written
         history[layer, LOSS, END, cell] += lost
         history[layer, LOSS, MEAN, cell] += lost * rest_of_cell
         history[layer, WRITE_DOWN, END, cell] += written
         history[layer, WRITE_DOWN, MEAN, cell] += written * rest_of_cell
 
 
-@routine
-def close_replicate(outcomes: Outcomes, replicate: int, paths: int) -> None:
-    """Turn the sums of increments and counts into means of curves and chances."""
-    history, distribution = outcomes.histories[replicate], outcomes.distribution[replicate]
-    share = 1.0 / paths
-    for layer in range(history.shape[0]):
-        for curve in range(2):
-            total = 0.0
-            for cell in range(history.shape[3]):
-                history[layer, curve, MEAN, cell] = (total + history[layer, curve, MEAN, cell]) * share
-                total += history[layer, curve, END, cell]
-                history[layer, curve, END, cell] = total * share
-        total = 0.0
-        for cell in range(history.shape[3]):
-            total += outcomes.reached[replicate, layer, cell]
-            outcomes.reached[replicate, layer, cell] = total * share
-    for date in range(len(distribution)):
-        above = 0.0
-        for level in range(distribution.shape[1] - 1, -1, -1):
-            distribution[date, level, 0] *= share
-            distribution[date, level, 1] = above
-            above += distribution[date, level, 0]
+def accumulate(increments: Floats) -> None:
+    """Turn the increments that were posted, [..., END or MEAN, cell], into histories."""
+    np.cumsum(increments[..., END, :], axis=-1, out=increments[..., END, :])
+    increments[..., MEAN, 1:] += increments[..., END, :-1]

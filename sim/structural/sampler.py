@@ -1,92 +1,120 @@
 """Blocks of paths of the structural model, as a task for any workers."""
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sim.arrays import Floats, Ints, Singles
-from sim.contracts.legs import END, LOSS, Legs
+from sim.arrays import Floats, Ints, Records
+from sim.contracts.legs import ANNUITY, END, LOSS, PROTECTION, Legs
 from sim.contracts.schedule import position
-from sim.jit import kernel
+from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
+from sim.montecarlo.regression import cross_fit, into_folds
 from sim.montecarlo.summation import tally_blocks
 from sim.montecarlo.tally import Estimate, Tally, estimates
 from sim.quoting import loss_levels
-from sim.structural.direct import Pool, draw_defaults, pool_room
-from sim.structural.grid import build_grid, default_steps_per_year
-from sim.structural.ledger import Ledger, Outcomes, close_replicate, empty_outcomes, post_path
-from sim.structural.market import LANES, MarketBatch, MarketLaw, draw_market, market_batch, market_law
-from sim.structural.pool import firm_terms
+from sim.structural.choice import choose_engine
+from sim.structural.controls import Controls
+from sim.structural.engine import Outcomes, Paths
+from sim.structural.market import market_batch, market_law
+from sim.structural.scenario import LANES
+from sim.structural.strata import Design, allocate, build_strata, plain_design
 
-# A block is this many independent batches, whose scatter gives the errors.
-BATCHES = 16
-BLOCK_PATHS = BATCHES * LANES
+DEFAULT_PATHS = 262_144
+# Errors come from the scatter of at least this many replicates.
+FEWEST_REPLICATES = 16
+# The pilot's paths lie beyond any run's, and are the same for every seed.
+_PILOT_BLOCKS, _PILOT_SEED = range(2**50, 2**50 + 8), 0
+
+
+class Findings(NamedTuple):
+    values: Estimate  # [contract, PROTECTION or ANNUITY or EXPECTED_LOSS]
+    uncontrolled: Estimate  # the same without the control variates
+    losses: Estimate  # [layer, cell, 1]
+    distribution: Estimate  # [the chance of a level's bin or of exceeding it, date, level, 1]
 
 
 class Sampler:
-    def __init__(self, run: StructuralRun) -> None:
+    def __init__(self, run: StructuralRun, design: Design | None = None) -> None:
+        """Samplers that are given one design and one seed share their random numbers."""
         self.run = run
-        self.legs = Legs(run.contracts, run.market.curve)
-        self.steps_per_year = run.run.steps_per_year or default_steps_per_year(run)
-        self.grid = build_grid(run, self.legs.times, self.steps_per_year)
-        self.law = market_law(run.market, self.grid)
-        self.terms = firm_terms(run, self.grid)
-        self.pool = self.terms[0]
-        cells = sorted({position(self.legs.times, time) - 1 for time in run.contracts.distribution_maturities})
+        self.legs = legs = Legs(run.contracts, run.market.curve)
+        self.distribution_cells = np.unique(
+            [position(legs.times, t) - 1 for t in run.contracts.distribution_maturities]
+        )
+        self.largest_loss = _largest_loss(run)
         self.loss_levels = loss_levels(run, self.largest_loss)
-        self.ledger = Ledger(self.legs.times, np.array(run.contracts.layers), np.array(cells), self.loss_levels[1])
+        self.engine = choose_engine(run, legs, self.distribution_cells, self.loss_levels[1])
+        self.law = market_law(run.market, self.engine.grid)
+        self.controls = Controls(run, legs, self.engine.grid)
+        stratified = run.run.sampling == "stratified"
+        # A Sobol replicate has paths of many weights, and the heaviest rare ones are about this light.
+        self.prior = self.controls.prior(1e-6 if stratified else 1 / LANES)
+        self.design = design or (self._stratify() if stratified else plain_design())
 
-    @cached_property
-    def largest_loss(self) -> float:
-        recovery = self.pool["recovery"]
-        if self.law.exposure[-1] > 0:
-            recovery = np.minimum(recovery, self.run.market.catastrophe.recovery)
-        return float((self.pool["weight"] * (1 - recovery)).sum())
+    @property
+    def fewest_blocks(self) -> int:
+        return -(-FEWEST_REPLICATES // self.design.replicates)
 
     @property
     def span(self) -> int:
         """Enough blocks to make Python's part small, within a few megabytes."""
-        floats = math.prod(self.legs.history_shape) + 2 * len(self.ledger.distribution_cells) * len(self.loss_levels)
-        return max(1, min(16, 2**19 // (BATCHES * floats)))
+        floats = (1 + len(self.controls.names)) * math.prod(self.legs.history_shape)
+        floats += 2 * len(self.distribution_cells) * len(self.loss_levels)
+        return max(1, min(2**14 // self.design.block_paths, 2**19 // (self.design.replicates * floats)))
 
     def __call__(self, blocks: range) -> Tally:
-        outcomes = empty_outcomes(self.ledger, len(blocks) * BATCHES, len(self.loss_levels))
-        first_paths = (np.array(blocks)[:, None] * BLOCK_PATHS + np.arange(BATCHES) * LANES).ravel()
-        market, pool, no_trace = market_batch(self.law), pool_room(self.terms, self.grid), np.empty((0, 0), np.float32)
-        _simulate(self.law, market, pool, self.ledger, self.run.run.seed, first_paths, outcomes, no_trace)
-        figures = self._figures(outcomes)
-        return tally_blocks(*(part.reshape(len(blocks), BATCHES, -1, part.shape[-1]) for part in figures))
+        histories, outcomes = self.sample(self.design.strata, self.design.batches(blocks), self.run.run.seed)
+        figures = self._figures(histories, outcomes, self.design.replicate_numbers(blocks))
+        return tally_blocks(
+            *(part.reshape(len(blocks), self.design.replicates, -1, part.shape[-1]) for part in figures)
+        )
 
-    def _figures(self, outcomes: Outcomes) -> list[Floats]:
+    def sample(self, strata: Records, batches: Records, seed: int) -> tuple[Floats, Outcomes]:
+        """The history and the other outcomes of each replicate of some batches."""
+        outcomes, controls = self._empty(batches[-1]["replicate"] + 1), self.controls
+        paths = Paths(seed, self.law, strata, batches, market_batch(self.law), controls.splines, controls.tallies())
+        return self.engine.histories(paths, outcomes), outcomes
+
+    def findings(self, tally: Tally) -> Findings:
+        figures = self._figures(np.zeros((1, *self.legs.history_shape)), self._empty(1), np.zeros(1, int))
+        values, losses, distribution = estimates(tally, *(part.shape[1:] for part in figures))
+        both = cross_fit(values, tally.replicates, self.prior) if self.controls.names else (values, values)
+        return Findings(*both, losses, distribution)
+
+    def _empty(self, replicates: int) -> Outcomes:
+        distribution = np.zeros((replicates, len(self.distribution_cells), len(self.loss_levels)))
+        return Outcomes(distribution, self.controls.empty(replicates))
+
+    def _figures(self, histories: Floats, outcomes: Outcomes, numbers: Ints) -> list[Floats]:
         """What is estimated, by replicate. Figures along the last axis keep their covariances."""
-        return [
-            self.legs.value(outcomes.histories),
-            outcomes.histories[:, :, LOSS, END, :, None],
-            outcomes.reached[..., None],
-            outcomes.distribution[..., None],
-        ]
+        values = self.legs.value(histories)
+        if self.controls.names:
+            values = into_folds(values, self.controls.regressors(outcomes.controls), numbers)
+        distribution = np.zeros((len(values), 2, *outcomes.distribution.shape[1:]))
+        distribution[:, 0] = outcomes.distribution
+        distribution[:, 1, :, :-1] = np.cumsum(outcomes.distribution[..., :0:-1], axis=-1)[..., ::-1]
+        return [values, histories[:, :, LOSS, END, :, None], distribution[..., None]]
 
-    def estimates(self, tally: Tally) -> list[Estimate]:
-        """The contracts' values, the layers' expected losses, their chances of a loss, and the loss distribution."""
-        figures = self._figures(empty_outcomes(self.ledger, 1, len(self.loss_levels)))
-        return estimates(tally, *(part.shape[1:] for part in figures))
+    def _stratify(self) -> Design:
+        """Share a block among the strata by the variances in a small pilot, where each batch is a replicate."""
+        strata = build_strata(self.run, self.law.events)
+        batches = Design(strata, np.full(len(strata), LANES), 1).batches(_PILOT_BLOCKS)
+        batches["replicate"] = np.arange(len(batches))
+        histories, outcomes = self.sample(strata, batches, _PILOT_SEED)
+        values = self.legs.value(histories)
+        mean = self.legs.value(histories.sum(axis=0) / len(_PILOT_BLOCKS))
+        if self.controls.names:
+            values -= (self.controls.regressors(outcomes.controls)[..., None] * self.prior.coefficients).sum(axis=-2)
+        quotes = values[..., PROTECTION] * mean[:, ANNUITY] - values[..., ANNUITY] * mean[:, PROTECTION]
+        variances = quotes.reshape(len(_PILOT_BLOCKS), len(strata), -1).var(axis=0)
+        costs = np.where(strata["catastrophes"][:, 1] < 1, self.engine.catastrophe_cost, 1.0)
+        return Design(strata, allocate(strata, variances, costs), 1)
 
 
-@kernel
-def _simulate(
-    law: MarketLaw,
-    market: MarketBatch,
-    pool: Pool,
-    ledger: Ledger,
-    seed: int,
-    first_paths: Ints,
-    outcomes: Outcomes,
-    no_trace: Singles,
-) -> None:
-    for replicate in range(len(first_paths)):
-        draw_market(law, market, seed, first_paths[replicate])
-        for lane in range(LANES):
-            count = draw_defaults(pool, market.segments, lane, seed, first_paths[replicate] + lane, no_trace)
-            post_path(ledger, outcomes, replicate, pool.defaults[: count + 1])
-        close_replicate(outcomes, replicate, LANES)
+def _largest_loss(run: StructuralRun) -> float:
+    recovery = np.array([group.recovery for group in run.pool])
+    if as_curve(run.market.catastrophe.intensity).integral(run.contracts.horizon) > 0:
+        recovery = np.minimum(recovery, run.market.catastrophe.recovery)
+    return float((run.name_weights * [group.names for group in run.pool] * (1 - recovery)).sum())

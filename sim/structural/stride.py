@@ -7,7 +7,7 @@ from sim.arrays import Ints, Record, Records
 from sim.jit import routine
 from sim.montecarlo.elementary import ONE, TINY, ZERO, larger, smaller
 from sim.structural.grid import Grid
-from sim.structural.market import NODE
+from sim.structural.scenario import NODE
 
 MOST_SEGMENTS = 14
 

@@ -1,22 +1,29 @@
-"""The first paths of a run in full. They are drawn again from their addresses, so no price can change."""
+"""The plain simulator's first paths in full. They are drawn on their own, so no price can change."""
+
+import math
 
 import numpy as np
 
 from sim.arrays import Floats, Records, Singles
+from sim.contracts.legs import Legs
 from sim.errors import InputError
 from sim.jit import kernel
+from sim.models.structural import StructuralRun
 from sim.results import Trace
-from sim.structural.direct import Pool, draw_defaults, pool_room
+from sim.structural.direct import DirectEngine, Pool, draw_defaults
 from sim.structural.firms import CAUSES
-from sim.structural.market import LANES, NODE, NOTHING, MarketBatch, MarketLaw, draw_market, market_batch
+from sim.structural.grid import default_steps_per_year
+from sim.structural.market import MarketBatch, MarketLaw, draw_market, market_batch, market_law
 from sim.structural.pool import GONE, RACK
-from sim.structural.sampler import Sampler
+from sim.structural.scenario import LANES, NODE, NOTHING
+from sim.structural.strata import plain_design
 
 _MOST_VALUES = 100_000_000
 
 
-def check_size(sampler: Sampler, count: int) -> None:
-    most = _MOST_VALUES // (sampler.run.names * sampler.grid.steps)
+def check_size(run: StructuralRun) -> None:
+    steps = math.ceil(run.contracts.horizon * max(run.run.steps_per_year or default_steps_per_year(run), 4))
+    count, most = run.run.trace, _MOST_VALUES // (run.names * steps)
     if count > most:
         raise InputError(
             f"run.trace: {count:,} paths of this pool would hold more than {_MOST_VALUES:,} values. "
@@ -24,25 +31,37 @@ def check_size(sampler: Sampler, count: int) -> None:
         )
 
 
-def trace_paths(sampler: Sampler, count: int) -> tuple[Trace, ...]:
-    market, pool = market_batch(sampler.law), pool_room(sampler.terms, sampler.grid)
+def trace_paths(run: StructuralRun, legs: Legs, steps_per_year: int) -> tuple[Trace, ...]:
+    engine, design = DirectEngine(run, legs, steps_per_year, np.array([0]), 1.0), plain_design()
+    law, pool = market_law(run.market, engine.grid), engine.room()
+    market, batches = market_batch(law), design.batches(range(-(-run.run.trace // design.block_paths)))
     traces = []
-    for path in range(count):
+    for path in range(run.run.trace):
         distance = np.full((len(market.segments), len(pool.firms) * RACK), GONE)
-        defaults = _trace_path(sampler.law, market, pool, sampler.run.run.seed, path, distance)
-        traces.append(_unpack(sampler, market.segments, path % LANES, distance, pool.defaults[:defaults]))
+        defaults = _trace_path(law, market, design.strata, batches, pool, run.run.seed, path, distance)
+        traces.append(_unpack(run, pool, market.segments, path % LANES, distance, pool.defaults[:defaults]))
     return tuple(traces)
 
 
 @kernel
-def _trace_path(law: MarketLaw, market: MarketBatch, pool: Pool, seed: int, path: int, distance: Singles) -> int:
+def _trace_path(
+    law: MarketLaw,
+    market: MarketBatch,
+    strata: Records,
+    batches: Records,
+    pool: Pool,
+    seed: int,
+    path: int,
+    distance: Singles,
+) -> int:
     if path % LANES == 0:
-        draw_market(law, market, seed, path)
+        draw_market(law, market, strata[0], batches[path // LANES], seed)
     return draw_defaults(pool, market.segments, path % LANES, seed, path, distance)
 
 
-def _unpack(sampler: Sampler, segments: Records, lane: int, distance: Singles, defaults: Records) -> Trace:
-    run = sampler.run
+def _unpack(
+    run: StructuralRun, pool: Pool, segments: Records, lane: int, distance: Singles, defaults: Records
+) -> Trace:
     count = int(np.argmax(segments["ending"][:, lane] == NOTHING))
 
     def column(name: str) -> Floats:
@@ -52,7 +71,7 @@ def _unpack(sampler: Sampler, segments: Records, lane: int, distance: Singles, d
     jump = np.where(ending == NODE, 0.0, column("jump"))
     log_market = np.append(0.0, np.cumsum(column("carry") + column("shock") - column("variance") / 2 + jump))
     initial = [factor.initial for factor in run.market.variance]
-    distance = np.vstack([sampler.terms[0]["distance"].ravel(), distance[:count]])[:, : run.names]
+    distance = np.vstack([pool.terms[0]["distance"].ravel(), distance[:count]])[:, : run.names]
     defaults = np.sort(defaults, order=["time", "firm"])
     return Trace(
         time=time,

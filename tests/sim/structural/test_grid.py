@@ -4,7 +4,7 @@ import pytest
 
 import sim
 from sim.runfile import presets
-from sim.structural.grid import default_steps_per_year
+from sim.structural.grid import default_steps_per_year, start_levels
 
 
 def steps(**overrides):
@@ -16,9 +16,14 @@ def test_the_published_series_take_monthly_steps(name):
     assert default_steps_per_year(sim.load_run(name)) == 12
 
 
+def test_the_first_steps_are_graded_for_a_short_maturity_or_a_near_barrier():
+    assert start_levels(sim.load_run(), 12) == 0
+    assert start_levels(sim.load_run(overrides={"contracts.tranche_maturities": [0.25]}), 12) == 1
+    assert start_levels(sim.load_run(overrides={"pool.leverage": 0.98, "pool.barrier_fraction": 1}), 12) == 5
+
+
 def test_steps_shorten_where_the_bridge_is_strained():
     assert steps(pool__beta=1.9, pool__volatility=0.14) > 80
     assert steps(market__variance__0__kappa=50) == 100
-    assert steps(contracts__tranche_maturities=[0.25]) == 48
     assert steps(pool__volatility=0) == 192
     assert steps(pool__beta=0, market__variance__0__kappa=50) == 12

@@ -1,0 +1,85 @@
+"""The sizes of the conditional engine's chains, what they cost, and the pools that they cannot serve."""
+
+import math
+
+import numpy as np
+
+from sim.arrays import Floats
+from sim.models.steps import as_curve
+from sim.models.structural import MAX_STEPS_PER_YEAR, Firms, StructuralRun
+from sim.structural.grid import FEWEST_STEPS, MOST_LEVELS, mean_variances, start_levels
+from sim.structural.passage import CHAIN
+from sim.structural.proxies import Proxies
+
+_MOST_NODES = 200_000
+_STILL = 0.02  # the market's variance in a firm over the firm's own
+# The most own jumps that a firm may expect in a step, and the most of a tranche that it may expect to lose.
+_JUMPS_A_STEP, _LOSS_A_STEP = 0.08, 0.25
+
+
+class Chains:
+    """One chain for each kind of firm. `obstacle` says why there can be none, if so."""
+
+    def __init__(self, run: StructuralRun, dates: Floats, steps_per_year: int) -> None:
+        self._horizon, self.groups = run.contracts.horizon, _merge_equal(run.pool)
+        self._variance = sum(mean_variances(run.market, self._horizon))
+        self.obstacle = ""
+        needed = max(_steps_for_own_jumps(group) for group in self.groups)
+        if min(group.volatility for group in self.groups) < 1e-3:
+            self.obstacle = "a group has almost no volatility of its own"
+        elif needed > MAX_STEPS_PER_YEAR:
+            self.obstacle = "a group's own jumps are tiny beside its volatility"
+        if self.obstacle:
+            return
+        if not run.run.steps_per_year:
+            needed = max(needed, self._steps_for_the_nodes(min(row.maturity for row in run.contracts.rows)))
+        self.steps_per_year = max(steps_per_year, math.ceil(needed))
+        self.records = np.array([self._chain(group) for group in self.groups], CHAIN)
+
+        defaults = np.append(0.0, Proxies(run, dates[1:]).expected_defaults())
+        thinnest = min(detach for _, detach in run.contracts.layers)
+        # Tranches that go per year, at the fastest. A single name takes at most all of one.
+        pace = (np.diff(defaults) / np.diff(dates)).max() * min(0.6 / thinnest, run.names)
+        self.fast_losses = bool(pace * np.diff(dates).max() > _LOSS_A_STEP)
+        paced = math.ceil(math.log(max(pace / self.steps_per_year / _LOSS_A_STEP, 1), 4))
+        self.levels = max(start_levels(run, self.steps_per_year), paced)
+        self.most_nodes = int(self.records["nodes"].max()) << self.levels
+        if self.levels > MOST_LEVELS or self.most_nodes > _MOST_NODES:
+            self.obstacle = (
+                "its grid would be too fine, for a firm very near its barrier or with very little volatility"
+            )
+
+    def _steps_for_the_nodes(self, shortest: float) -> int:
+        """The nodes' own error is large at short maturities, and where the market does not stir their phase."""
+        still = any(group.beta**2 * self._variance < _STILL * group.volatility**2 for group in self.groups)
+        return FEWEST_STEPS * (4 if still else 2 if shortest < 0.9 else 1)
+
+    def _chain(self, group: Firms) -> tuple[float, ...]:
+        # At this spacing five nodes come closest to the normal's sixth moment too.
+        spacing = group.volatility * math.sqrt(2 / self.steps_per_year)
+        exposure = float(as_curve(group.jump_intensity).integral(self._horizon))
+        jump_nodes = round(-group.jump_log_size / spacing) if exposure else 0
+        if jump_nodes:
+            spacing = abs(group.jump_log_size / jump_nodes)
+        headroom = group.jump_log_size * (exposure + 4 * math.sqrt(exposure) + 1) if jump_nodes < 0 else 0.0
+        deviation = math.sqrt((group.volatility**2 + group.beta**2 * self._variance) * self._horizon)
+        rise = max(-math.expm1(group.jump_log_size) * exposure - group.payout * self._horizon, 0)
+        nodes = math.ceil((group.distance + 5 * deviation + headroom + rise + 0.2) / spacing) + 4
+        return group.distance, group.beta, group.volatility, spacing, headroom, jump_nodes, min(nodes, _MOST_NODES + 1)
+
+
+def _steps_for_own_jumps(group: Firms) -> float:
+    """Enough that a jump spans a node, and that three in one step are negligible."""
+    rate = max(as_curve(group.jump_intensity).rates)
+    if not rate or not group.jump_log_size:
+        return 0.0
+    return max(rate / _JUMPS_A_STEP, 2 * (group.volatility / group.jump_log_size) ** 2)
+
+
+def _merge_equal(pool: tuple[Firms, ...]) -> list[Firms]:
+    """A names file may list equal firms one by one."""
+    names: dict[Firms, int] = {}
+    for group in pool:
+        kind = group.model_copy(update={"names": 1, "label": ""})
+        names[kind] = names.get(kind, 0) + group.names
+    return [kind.model_copy(update={"names": count}) for kind, count in names.items()]

@@ -1,0 +1,45 @@
+"""Which engine a run gets."""
+
+import math
+
+from sim.arrays import Ints
+from sim.contracts.legs import Legs
+from sim.errors import InputError
+from sim.models.structural import StructuralRun
+from sim.structural.chains import Chains
+from sim.structural.conditional import ConditionalEngine
+from sim.structural.direct import DirectEngine
+from sim.structural.engine import Engine
+from sim.structural.grid import default_steps_per_year, market_dominance
+
+
+def choose_engine(run: StructuralRun, legs: Legs, cells: Ints, loss_step: float) -> Engine:
+    """The engine that the run names, or else the one that should reach a given error sooner."""
+    wanted, steps_per_year = run.run.engine, run.run.steps_per_year or default_steps_per_year(run)
+    if wanted != "direct":
+        chains = Chains(run, legs.times, steps_per_year)
+        if chains.obstacle and wanted == "conditional":
+            raise InputError(
+                f"run.engine: the conditional engine cannot price this pool: {chains.obstacle}. Use direct."
+            )
+        if not chains.obstacle and (
+            wanted == "conditional" or _cost_ratio(run, legs, chains, steps_per_year) < _worth(run)
+        ):
+            return ConditionalEngine(run, legs, chains, cells, loss_step)
+    return DirectEngine(run, legs, steps_per_year, cells, loss_step)
+
+
+def _cost_ratio(run: StructuralRun, legs: Legs, chains: Chains, steps_per_year: int) -> float:
+    """A conditional path over a direct one, from nanoseconds fitted on one processor. No clock may sway the choice."""
+    horizon, groups = run.contracts.horizon, len(chains.groups)
+    direct = steps_per_year * horizon * (60 + 1.2 * run.names)
+    steps = chains.steps_per_year * horizon + 12 * chains.levels
+    observations = steps if chains.fast_losses else legs.cells + 12 * chains.levels
+    mixing = 40 if groups == 1 else 450 * groups * max(1.0, run.names / 125)
+    return float(steps * (50 + (40 + 0.6 * chains.records["nodes"]).sum()) + observations * mixing) / direct
+
+
+def _worth(run: StructuralRun) -> float:
+    """The direct paths that a conditional one is worth: many, where the firms' noise is most of what is left."""
+    tamed = 11.0 if run.run.sampling == "stratified" else 3.0 if run.run.control_names else 0.6
+    return 1 + tamed * math.sqrt(125 / run.names) / (1 + market_dominance(run) ** 2)

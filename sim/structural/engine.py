@@ -1,0 +1,49 @@
+"""What an engine is: a way from market paths to the mean history of the pool's layers."""
+
+from typing import NamedTuple, Protocol
+
+from sim.arrays import Floats, Records
+from sim.jit import routine
+from sim.structural.controls import Splines, Tallies, note_paths, settle
+from sim.structural.grid import Grid
+from sim.structural.market import MarketBatch, MarketLaw, draw_market
+
+
+class Paths(NamedTuple):
+    """The market paths of some replicates, to be drawn a batch at a time, and room to do so."""
+
+    seed: int
+    law: MarketLaw
+    strata: Records
+    batches: Records  # in the order of their replicates
+    market: MarketBatch
+    splines: Splines
+    tallies: Tallies
+
+
+class Outcomes(NamedTuple):
+    """Means over each replicate, which is the first axis."""
+
+    distribution: Floats  # [replicate, date, level]
+    controls: Floats  # [replicate, control, layer, date]
+
+
+class Engine(Protocol):
+    name: str
+    catastrophe_cost: float  # the work on a path with a catastrophe, over that on one without
+    steps_per_year: int
+    grid: Grid
+
+    def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
+        """Each replicate's history. Also fills the outcomes."""
+
+
+@routine
+def advance_market(paths: Paths, n: int, outcomes: Outcomes) -> int:
+    """Draw batch n, note it for the controls, and return its number of segments."""
+    batch = paths.batches[n]
+    count = draw_market(paths.law, paths.market, paths.strata[batch["stratum"]], batch, paths.seed)
+    note_paths(paths.splines, paths.tallies, paths.market.segments[:count], paths.market.inputs[0]["weight"])
+    if n + 1 == len(paths.batches) or paths.batches[n + 1]["replicate"] != batch["replicate"]:
+        settle(paths.splines, paths.tallies, outcomes.controls[batch["replicate"]])
+    return count
