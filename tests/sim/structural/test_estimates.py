@@ -56,7 +56,7 @@ def test_a_tranche_that_is_seldom_or_never_reached_says_so():
     result = sim.price(build_run(common, rare, firms(30.0, names=1), maturities=(1,), tranches=tranches, paths=8192))
     often, seldom, never, impossible = result.tranches
     assert often.note == ""
-    assert seldom.note.startswith("Only ")
+    assert seldom.note.startswith("Few paths reached it")
     assert never.note.startswith("No path reached it")
     assert never.spread_bp == 0 < never.spread_bp_se
     assert impossible.note.startswith("No loss can reach it: the pool loses 60% at most")
