@@ -12,6 +12,7 @@ class Model(NamedTuple):
     run: str
     pricer: str
     options: str | None = None  # its function from a run, a maturity and strikes to a Smile
+    options_need_pool: bool = False  # they are on a firm of the pool, and not on the market
 
 
 DEFAULT_MODEL = "structural"
@@ -23,7 +24,10 @@ MODELS = {
         "sim.models.intensity:IntensityRun", "sim.analytic.intensity:price_pool", "sim.analytic.options:svjv_smile"
     ),
     "shi-chadam": Model(
-        "sim.models.shi_chadam:ShiChadamRun", "sim.analytic.shi_chadam:price_pool", "sim.analytic.shi_firm:equity_smile"
+        "sim.models.shi_chadam:ShiChadamRun",
+        "sim.analytic.shi_chadam:price_pool",
+        "sim.analytic.shi_firm:equity_smile",
+        options_need_pool=True,
     ),
     "copula": Model("sim.models.copula:CopulaRun", "sim.analytic.copula:price_pool"),
 }

@@ -176,7 +176,7 @@ def _schema(keys: dict[str, Any], name: str) -> type[Run]:
 def _partial(schema: type[Run]) -> type[Table]:
     fields: dict[str, Any] = {key: (field.annotation, field) for key, field in schema.model_fields.items()}
     fields["contracts"] = fields["contracts"][0], None
-    if fields["model"][1].default != "shi-chadam":  # whose options are on the pool's one firm
+    if not MODELS[fields["model"][1].default].options_need_pool:
         fields["pool"] = fields["pool"][0], ()
     return create_model(schema.__name__, __base__=Table, **fields)
 
