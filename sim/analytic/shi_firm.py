@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from sim.analytic.first_passage import default_probability
-from sim.analytic.shi_laws import TOLERANCE, chance_below, expectations
+from sim.analytic.shi_laws import TOLERANCE, chance_below, expectations, shifted_integrals
 from sim.analytic.smile import Smile
 from sim.arrays import Floats, Ints
 from sim.errors import InputError
@@ -36,15 +36,22 @@ def balance_sheet_default(equity: float, liability: Law | float, variance: float
 def conditional_default(rho: float, own: Law | float, common: Floats, variance: float) -> Floats:
     """The chance of default given each value of the common factor: one less (4.26), and 1 from a start below zero."""
     shift, scale = rho * common, math.sqrt((1 - rho) * (1 + rho))
+    if not isinstance(own, Law):
+        return default_probability(shift + scale * own, -variance / 2, variance)
     if scale == 0:
         return default_probability(shift, -variance / 2, variance)
-    if variance == 0 and isinstance(own, Law):
+    if variance == 0:
         return chance_below(own, -shift / scale)
 
-    def chance(values: Floats, rows: Ints) -> Floats:
-        return default_probability(shift[rows, None] + scale * values, -variance / 2, variance)
+    def from_barrier(values: Floats) -> Floats:
+        return default_probability(scale * values, -variance / 2, variance)
 
-    return expectations(own, chance, -shift / scale, (_safe_distance(variance) - shift) / scale)
+    barrier, length = -shift / scale, _safe_distance(variance) / scale
+    chances = np.minimum(chance_below(own, barrier) + shifted_integrals(own, from_barrier, barrier, length), 1.0)
+    if (doubtful := np.isnan(chances)).any():
+        low = barrier[doubtful]
+        chances[doubtful] = expectations(own, lambda z, rows: from_barrier(z - low[rows, None]), low, low + length)
+    return chances
 
 
 def equity_smile(run: ShiChadamRun, maturity: float, strikes: ArrayLike) -> Smile:

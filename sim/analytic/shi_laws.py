@@ -10,6 +10,7 @@ from scipy import special
 
 from sim.arrays import Floats, Ints
 from sim.errors import PricingError
+from sim.jit import kernel
 from sim.models.shi_chadam import Law
 
 TOLERANCE = 1e-8  # relative, between two orders of the rule
@@ -100,6 +101,43 @@ def _gauss_rule(order: int) -> tuple[Floats, Floats]:
     """Gauss-Legendre nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+def shifted_integrals(law: Law, function: Map, starts: Floats, length: float) -> Floats:
+    """The integral of function(z - start) under the law from each start over a length, or NaN where it is in doubt.
+
+    All starts share the function's values. That needs a density with no edge, and no peak that the nodes could miss.
+    """
+    freedom = law.degrees_of_freedom or 4.0
+    width = law.std * (math.sqrt(1 - 2 / freedom) if law.law == "t" else 1.0)
+    if law.is_positive or length > 20 * width:
+        return np.full(len(starts), np.nan)
+    if law.law == "normal":
+        freedom, mass = math.inf, math.sqrt(2 * math.pi)
+    else:
+        mass = math.sqrt(freedom) * special.beta(0.5, freedom / 2)
+    rough, fine = sums = np.zeros((2, len(starts)))
+    rules, scores, span = [_gauss_rule(order) for order in _ORDERS[:2]], (starts - law.mean) / width, length / width
+    values = np.split(function(length * np.concatenate([nodes for nodes, _ in rules])), _ORDERS[:1])
+    for (nodes, weights), value, total in zip(rules, values, sums, strict=True):
+        _add_densities(freedom, scores, span * nodes, value * weights * span / mass, total)
+    return np.where(np.abs(fine - rough) <= TOLERANCE * fine + _TAIL, fine, np.nan)
+
+
+@kernel
+def _add_densities(freedom: float, scores: Floats, offsets: Floats, weights: Floats, sums: Floats) -> None:
+    """Add up weights times Student's density, up to its factor, at each score plus the offsets."""
+    for node in range(len(offsets)):
+        for row in range(len(scores)):
+            square = (scores[row] + offsets[node]) ** 2
+            if freedom == 4:  # Shi's choice, where a root is far cheaper than a power
+                base = 1 + square / 4
+                density = 1 / (base * base * math.sqrt(base))
+            elif freedom == math.inf:
+                density = math.exp(-square / 2)
+            else:
+                density = (1 + square / freedom) ** (-(freedom + 1) / 2)
+            sums[row] += weights[node] * density
 
 
 def expectations(
