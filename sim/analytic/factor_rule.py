@@ -14,7 +14,6 @@ from sim.analytic.affine import log_transform, upper_bound
 from sim.analytic.fourier import Rule, SmoothRules
 from sim.arrays import Floats, Ints
 from sim.errors import PricingError
-from sim.jit import kernel
 from sim.models.intensity import Process
 
 _TAIL = 1e-12
@@ -91,7 +90,7 @@ def _gauss_rule(rule: Rule, scale: float, count: int) -> Rule | None:
     points = np.concatenate([-np.expm1(-_SHAPE * np.log1p(scale * rule.nodes)), floor])
     mass = np.concatenate([rule.weights, np.full_like(floor, _FLOOR / len(floor))]) / (1 + _FLOOR)
     diagonal, beside = np.zeros((2, count))
-    if not _stieltjes(points, mass, np.zeros_like(mass), np.ones_like(mass), diagonal, beside):
+    if not _stieltjes(points, mass, diagonal, beside):
         return None
     x, vectors = eigh_tridiagonal(diagonal, beside[1:], check_finite=False)
     weights = vectors[0] ** 2
@@ -100,21 +99,17 @@ def _gauss_rule(rule: Rule, scale: float, count: int) -> Rule | None:
     return Rule(nodes, weights[kept] / weights[kept].sum())
 
 
-@kernel
-def _stieltjes(x: Floats, mass: Floats, previous: Floats, current: Floats, diagonal: Floats, beside: Floats) -> bool:
-    """Fill in the recurrence of the orthonormal polynomials, from the values 0 and 1. False if a norm is negative."""
+def _stieltjes(points: Floats, mass: Floats, diagonal: Floats, beside: Floats) -> bool:
+    """Fill in the recurrence of the orthonormal polynomials. False if a norm is negative."""
+    # Masses of both signs cancel down to the floor. In doubles that leaves 1e-8, and the rule would be thrown away.
+    x, weights = points.astype(np.longdouble), mass.astype(np.longdouble)
+    previous, current, last_square = np.zeros_like(x), np.ones_like(x), np.longdouble(1)
     for k in range(len(diagonal)):
-        for n in range(len(x)):
-            previous[n] = x[n] * current[n] - beside[k] * previous[n]
-            diagonal[k] += mass[n] * current[n] * previous[n]
-        if k + 1 < len(diagonal):
-            square = 0.0
-            for n in range(len(x)):
-                previous[n] -= diagonal[k] * current[n]
-                square += mass[n] * previous[n] ** 2
-            if not square > 0:
-                return False
-            beside[k + 1] = math.sqrt(square)
-            for n in range(len(x)):
-                previous[n], current[n] = current[n], previous[n] / beside[k + 1]
+        weighted, raised = weights * current, x * current
+        if not (square := weighted.dot(current)) > 0:
+            return False
+        centre, ratio = weighted.dot(raised) / square, square / last_square
+        diagonal[k], beside[k] = centre, math.sqrt(ratio)
+        # Times 4, which keeps polynomials on [0, 1] from underflow.
+        previous, current, last_square = current, 4 * (raised - centre * current - 4 * ratio * previous), 16 * square
     return True

@@ -19,6 +19,10 @@ def price_pool(run: IntensityRun, session: Session) -> Result:
     names, loadings = np.array([g.names for g in run.pool]), np.array([g.loading for g in run.pool])
     states, layers, own = run.recoveries, np.array(run.contracts.layers), coefficients(run.own_processes)
     recoveries = np.clip(np.array([g.recovery for g in run.pool])[:, None] + states.shifts, 0.0, 1.0)
+    # Small losses first, so that the law stays narrow for as long as it can.
+    order = np.argsort(run.name_weights * (1 - recoveries.min(axis=1)), kind="stable")
+    names, loadings, own, recoveries = names[order], loadings[order], own[order], recoveries[order]
+    shares = run.name_weights[order]
     # One group with one size of loss has a binomial law, which costs less than choosing its scenarios.
     few = len(names) > 1 or states.model == "independent"
     rules = FactorRules(run.market.factor, run.contracts.horizon, names, loadings, few=few)
@@ -34,11 +38,11 @@ def price_pool(run: IntensityRun, session: Session) -> Result:
         return Snapshot(np.clip(curves, 0.0, 1.0), law / law.sum(), step)
 
     if states.model != "markov":
-        pool, outcomes = exposure(names, run.name_weights, recoveries, layers), states.chances
+        pool, outcomes = exposure(names, shares, recoveries, layers), states.chances
         return price_snapshots(run, lambda time: mixed(pool, outcomes, time), method)
 
     # With nothing recovered, the lattice counts defaults.
-    counter = exposure(names, run.name_weights, np.zeros((len(names), 1)), layers[:1])
+    counter = exposure(names, shares, np.zeros((len(names), 1)), layers[:1])
     chain = RecoveryChain(run.names, recoveries[0], states.chances, states.moves, layers)
 
     def chained(time: float) -> Snapshot:

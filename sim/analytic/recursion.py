@@ -16,6 +16,9 @@ from numpy.typing import ArrayLike
 from sim.arrays import Floats, Ints
 from sim.jit import inline, routine
 
+_POINTS = 4096  # of the finest lattice, with four more for each name
+_FEW_GROUPS = 3  # up to here most of the lattice stays empty, and `_convolve` skips that
+
 
 class Lattice(NamedTuple):
     names: Ints  # [group]
@@ -31,7 +34,7 @@ def build_lattice(names: ArrayLike, sizes: ArrayLike, negligible: float = 1e-15)
     """The lattice for groups of names whose defaults have the given sizes, [group, outcome]."""
     counts, amounts = np.asarray(names, np.int64), np.asarray(sizes, float)
     largest = float(counts @ amounts.max(axis=1))
-    finest = largest / (4096 + 4 * counts.sum())
+    finest = largest / (_POINTS + 4 * counts.sum())
     # Failing a common unit, a step that divides 0.1% puts the usual attachment points on the lattice.
     step = _common_unit(amounts, finest) or 1e-3 / max(1, math.floor(1e-3 / finest))
     units = amounts / step
@@ -73,9 +76,14 @@ def add_scenario(lattice: Lattice, chances: Floats, weight: float, room: Floats,
     if groups == 1 and _live_outcomes(chances[0]) <= 2:
         return _add_group(lattice, 0, lattice.names[0], chances[0], weight, room, law)
     room[side, 0] = 1.0
+    if groups > _FEW_GROUPS:
+        # What is dropped counts times the weight, and the unlikely scenarios have the widest laws.
+        negligible = lattice.negligible / min(max(abs(weight), 1e-9), 1.0)
+        side, low, high = _add_lone_names(lattice, chances, negligible, room)
     for group in range(groups):
-        # Up to two outcomes have a closed form for the whole group. More are taken a name at a time.
-        together = lattice.names[group] if _live_outcomes(chances[group]) <= 2 else 1
+        together = _together(lattice.names[group], chances[group])
+        if together == 1 and groups > _FEW_GROUPS:
+            continue
         first, last = _add_group(lattice, group, together, chances[group], 1.0, room, room[2])
         for _ in range(lattice.names[group] // together):
             low, high = _convolve(room, side, low, high, first, last, lattice.negligible)
@@ -92,6 +100,65 @@ def _live_outcomes(chances: Floats) -> int:
     for chance in chances:
         count += chance > 0
     return count
+
+
+@inline
+def _together(names: int, chances: Floats) -> int:
+    """Up to two outcomes have a closed form for the whole group. More are taken a name at a time."""
+    return names if _live_outcomes(chances) <= 2 else 1
+
+
+@routine
+def _add_lone_names(lattice: Lattice, chances: Floats, negligible: float, room: Floats) -> tuple[int, int, int]:
+    """The law of all names that are taken one at a time, from a mass at 0. Returns its side and its two ends."""
+    side = low = high = 0
+    for group in range(len(chances)):
+        if _together(lattice.names[group], chances[group]) == 1:
+            for _ in range(lattice.names[group]):
+                law, out = room[side], room[1 - side]
+                top = _add_name(lattice.units[group], chances[group], law, low, high, out)
+                first, last = _trim(out, low, top, negligible)
+                # The next name overwrites the rest of the old law.
+                law[low:first] = 0.0
+                law[last + 1 : high + 1] = 0.0
+                side, low, high = 1 - side, first, last
+    room[1 - side, low : high + 1] = 0.0
+    return side, low, high
+
+
+@inline
+def _add_name(units: Floats, chances: Floats, law: Floats, low: int, high: int, out: Floats) -> int:
+    """Overwrite `out` from `low` with the law after one more name, in a pass an outcome. Returns the last point."""
+    survival, largest = 1.0, 0
+    for outcome in range(len(chances)):
+        survival -= chances[outcome]
+        if units[outcome] > units[largest]:
+            largest = outcome
+    survival = max(survival, 0.0)
+
+    shift, near, far = _split(units[largest], chances[largest])
+    for point in range(low, low + shift + 1):
+        out[uint64(point)] = survival * law[uint64(point)]
+    out[low + shift] += near * law[low]
+    source, spared, target = law[low:], law[low + shift + 1 :], out[low + shift + 1 :]
+    for k in range(high - low + 1):
+        target[uint64(k)] = survival * spared[uint64(k)] + near * source[uint64(k + 1)] + far * source[uint64(k)]
+
+    for outcome in range(len(chances)):
+        if outcome != largest and chances[outcome] > 0:
+            shift, near, far = _split(units[outcome], chances[outcome])
+            out[low + shift] += near * law[low]
+            target = out[low + shift + 1 :]
+            for k in range(high - low + 1):
+                target[uint64(k)] += near * source[uint64(k + 1)] + far * source[uint64(k)]
+    return high + math.ceil(float(units[largest]))
+
+
+@inline
+def _split(position: float, mass: float) -> tuple[int, float, float]:
+    """The point below a position, and the masses there and at the next point that keep the mean."""
+    point = int(position)
+    return point, mass * (1.0 - (position - point)), mass * (position - point)
 
 
 @inline
@@ -120,20 +187,24 @@ def _convolve(
                 point = int(points[n])
                 out[uint64(point + shift)] += mass * law[uint64(point)]
     law[low : high + 1] = 0.0
-    low, high = low + first, high + last
-    while high > low and out[high] < negligible:
-        out[high], high = 0.0, high - 1
-    while low < high and out[low] < negligible:
-        out[low], low = 0.0, low + 1
+    return _trim(out, low + first, high + last, negligible)
+
+
+@inline
+def _trim(law: Floats, low: int, high: int, negligible: float) -> tuple[int, int]:
+    while high > low and law[high] < negligible:
+        law[high], high = 0.0, high - 1
+    while low < high and law[low] < negligible:
+        law[low], low = 0.0, low + 1
     return low, high
 
 
 @inline
 def _place(law: Floats, position: float, mass: float) -> None:
-    point = int(position)
-    law[uint64(point)] += mass * (1.0 - (position - point))
+    point, near, far = _split(position, mass)
+    law[uint64(point)] += near
     if position > point:
-        law[uint64(point + 1)] += mass * (position - point)
+        law[uint64(point + 1)] += far
 
 
 @routine

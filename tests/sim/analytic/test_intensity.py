@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom
 
 import sim
-from sim.analytic import factor_rule
+from sim.analytic import factor_rule, recursion
 from tests.sim.analytic.intensity_runs import (
     CDX,
     COMMON_E,
@@ -159,6 +159,38 @@ def test_prices_are_smooth_in_the_parameters(pool):
     losses = [tranche_losses(build_run(*pool, common=EXAMPLE | {"jump_mean": size}, maturity=2)) for size in sizes]
     for curve in np.transpose(losses):
         assert np.polynomial.Chebyshev.fit(sizes, curve, 12)(sizes) == pytest.approx(curve, abs=QUADRATURE)
+
+
+def unlike_model_e():
+    """Model E on 125 names whose losses have no common unit."""
+    rng = np.random.default_rng(1)
+    loadings = rng.lognormal(size=125)
+    pool = [
+        {"names": 1, "loading": a, "own_initial": 0.003 * a}
+        | {"notional": rng.uniform(0.5, 2), "recovery": rng.uniform(0.2, 0.6)}
+        for a in loadings / loadings.mean()
+    ]
+    return sim.load_run("eckner-2005-12-05", overrides={"pool": pool})
+
+
+def test_quotes_with_no_common_unit_are_those_of_a_much_finer_lattice(monkeypatch):
+    def quotes():
+        result = sim.price(unlike_model_e())
+        return [q.spread_bp for q in result.index + result.tranches] + [result.tranches[0].upfront_pct]
+
+    usual = quotes()
+    monkeypatch.setattr(recursion, "_POINTS", 10 * recursion._POINTS)
+    fine = quotes()
+    assert usual != fine
+    assert usual == pytest.approx(fine, rel=1e-4)
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).nmant <= 52, reason="the short rule needs extended precision")
+def test_unlike_names_need_few_scenarios_at_every_date():
+    run = unlike_model_e()
+    loadings = np.array([name.loading for name in run.pool])
+    rules = factor_rule.FactorRules(run.market.factor, 5, np.ones(125, int), loadings, few=True)
+    assert max(len(rules.at(quarter / 4).nodes) for quarter in range(1, 21)) < 100
 
 
 def test_a_truncated_law_is_refused(monkeypatch):

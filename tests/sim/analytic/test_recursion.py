@@ -104,6 +104,25 @@ def test_a_group_with_several_outcomes_is_a_power_of_one_name(chances):
     np.testing.assert_allclose(found.law[: len(law)], law, rtol=0, atol=1e-12)  # 1e-15 is dropped at each name
 
 
+@pytest.mark.parametrize("outcomes", [1, 2, 3])
+def test_lone_names_among_groups_are_a_product_of_polynomials(outcomes):
+    rng = np.random.default_rng(outcomes)
+    names = rng.choice([1, 1, 1, 7], 40)
+    tenths = rng.integers(0, 11, (40, outcomes))
+    # Laws that leave zero and are trimmed at both ends, one after another in the same room.
+    scenarios = rng.dirichlet(np.ones(outcomes + 1), (4, 40))[..., 1:] * np.array([1, 1e-4, 1, 0.1])[:, None, None]
+    mixing, law = [0.5, 0.3, 1e-7, 0.2 - 1e-7], np.zeros(10 * names.sum() + 1)
+    for weight, chances in zip(mixing, scenarios, strict=True):
+        product = np.ones(1)
+        for group in np.repeat(np.arange(40), names):
+            one = np.bincount([0, *tenths[group]], [1 - chances[group].sum(), *chances[group]])
+            product = np.convolve(product, one)
+        law[: len(product)] += weight * product
+    found = snapshot(exposure(names, np.full(40, 1 / names.sum()), 1 - tenths / 10, LAYERS), scenarios, mixing)
+    size = min(len(law), len(found.law))
+    np.testing.assert_allclose(found.law[:size], law[:size], rtol=0, atol=1e-12)  # 1e-15 is dropped at each name
+
+
 def test_names_that_are_each_rounded_up_stay_on_the_lattice():
     for names in range(190, 200):
         pool = exposure([names], [1 / names], [[0.0, 1 / np.pi, 1 / np.e]], LAYERS)
