@@ -1,6 +1,7 @@
 """Finding out what launched this process, and whether the MPI library agrees."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -73,7 +74,8 @@ def connect(launch: Launch | None) -> "Intracomm | None":
     # Under the wrong launcher some libraries abort as they start, so those cases are refused beforehand.
     if library == "MPICH" and "OMPI_COMM_WORLD_SIZE" in os.environ:
         raise mismatch
-    MPI.Init_thread(MPI.THREAD_FUNNELED)
+    with warnings.catch_warnings(action="ignore"):  # mpi4py's own, of a mismatch, would come from every copy
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
     if MPI.COMM_WORLD.size > 1:
         return MPI.COMM_WORLD
     if launch.size or launch.rank:

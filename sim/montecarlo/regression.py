@@ -12,7 +12,7 @@ from sim.arrays import Floats, Ints
 from sim.montecarlo.tally import Estimate
 
 # The prior counts for this many replicates. It steadies a fit of few replicates on controls that are much alike.
-_PRIOR_REPLICATES = 0.3
+_PRIOR_REPLICATES = 1.0
 
 
 class Prior(NamedTuple):

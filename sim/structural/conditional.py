@@ -15,7 +15,8 @@ from sim.quoting import ROUNDING
 from sim.structural.chains import Chains
 from sim.structural.engine import Outcomes, Paths, advance_market
 from sim.structural.grid import build_grid
-from sim.structural.passage import CATASTROPHIC, LANE_STATE, ORDINARY, PAD, ROW, STEP, first_passage
+from sim.structural.nodes import LANE_STATE, PAD, ROW
+from sim.structural.passage import CATASTROPHIC, ORDINARY, STEP, first_passage
 from sim.structural.scenario import LANES
 
 _TABLE_NODES = 4096

@@ -81,7 +81,9 @@ class Sampler:
         figures = self._figures(np.zeros((1, *self.legs.history_shape)), self._empty(1), np.zeros(1, int))
         values, losses, distribution = estimates(tally, *(part.shape[1:] for part in figures))
         both = cross_fit(values, tally.replicates, self.prior) if self.controls.names else (values, values)
-        return Findings(*both, losses, distribution)
+        # A mean's distance from the truth is Student's t in its estimated error, which is wider than a normal.
+        widening = (tally.replicates - 1) / (tally.replicates - 3)
+        return Findings(*(Estimate(each.mean, widening * each.covariance) for each in (*both, losses, distribution)))
 
     def _empty(self, replicates: int) -> Outcomes:
         distribution = np.zeros((replicates, len(self.distribution_cells), len(self.loss_levels)))
