@@ -12,7 +12,7 @@ from sim.arrays import Floats, Ints
 from sim.montecarlo.tally import Estimate
 
 # The prior counts for this many replicates. It steadies a fit of few replicates on controls that are much alike.
-_PRIOR_REPLICATES = 1.0
+_PRIOR_REPLICATES = 2.0
 
 
 class Prior(NamedTuple):
@@ -41,9 +41,16 @@ def cross_fit(folds: Estimate, replicates: int, prior: Prior) -> tuple[Estimate,
     surprise = mean[..., width:] - prior.means
     among, against = scatter[..., width:, width:], scatter[..., width:, :width]
     about_exact = among + count[..., None] * _outer(surprise)
-    ridge = prior.firmness + _PRIOR_REPLICATES * np.maximum(np.diagonal(about_exact, axis1=-2, axis2=-1), 0) / count
-    system = about_exact + ridge[..., None] * np.eye(ridge.shape[-1])
-    fitted = (prior.coefficients + np.linalg.solve(system, against - among @ prior.coefficients))[::-1]
+    variances = np.maximum(np.diagonal(about_exact, axis1=-2, axis2=-1), 0) / count
+    diagonal = np.eye(variances.shape[-1])
+    # First one multiple of the whole guess, which a few replicates can determine, and then departures from that.
+    guess, firm = prior.coefficients, about_exact + (prior.firmness + variances)[..., None] * diagonal
+    multiple = (guess * (against - among @ guess)).sum(axis=-2) / np.maximum(
+        (guess * (firm @ guess)).sum(axis=-2), 1e-300
+    )
+    guess = guess * (1 + multiple[..., None, :])
+    system = about_exact + (prior.firmness + _PRIOR_REPLICATES * variances)[..., None] * diagonal
+    fitted = (guess + np.linalg.solve(system, against - among @ guess))[::-1]
 
     def pooled(coefficients: Floats) -> Estimate:
         weights = np.concatenate(

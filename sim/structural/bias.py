@@ -49,8 +49,8 @@ class _Pair:
 
     def __init__(self, run: StructuralRun) -> None:
         self.coarse = coarse = Sampler(run)
-        finer = {"engine": coarse.engine.name, "steps_per_year": REFINEMENT * coarse.engine.steps_per_year}
-        self.fine = Sampler(run.model_copy(update={"run": run.run.model_copy(update=finer)}), coarse.design)
+        same_engine = run.model_copy(update={"run": run.run.model_copy(update={"engine": coarse.engine.name})})
+        self.fine = Sampler(same_engine, coarse.design, REFINEMENT)
         self.span = max(1, coarse.span // REFINEMENT)
 
     def __call__(self, blocks: range) -> Tally:
@@ -86,7 +86,7 @@ def measure_bias(run: StructuralRun, session: Session) -> BiasReport:
     return BiasReport(
         paths=target * size,
         engine=coarse.engine.name,
-        steps_per_year=coarse.engine.steps_per_year,
+        steps_per_year=coarse.engine.resolution.steps_per_year,
         index=tuple(found[:indices]),
         tranches=tuple(found[indices:]),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from sim.arrays import Floats
 from sim.models.steps import as_curve
 from sim.models.structural import MAX_STEPS_PER_YEAR, Firms, StructuralRun
-from sim.structural.grid import FEWEST_STEPS, MOST_LEVELS, mean_variances, start_levels
+from sim.structural.grid import FEWEST_STEPS, MOST_LEVELS, default_steps_per_year, graded_start, mean_variances
 from sim.structural.passage import CHAIN
 from sim.structural.proxies import Proxies
 
@@ -20,7 +20,7 @@ _JUMPS_A_STEP, _LOSS_A_STEP = 0.08, 0.25
 class Chains:
     """One chain for each kind of firm. `obstacle` says why there can be none, if so."""
 
-    def __init__(self, run: StructuralRun, dates: Floats, steps_per_year: int) -> None:
+    def __init__(self, run: StructuralRun, dates: Floats, refinement: int = 1) -> None:
         self._horizon, self.groups = run.contracts.horizon, _merge_equal(run.pool)
         self._variance = sum(mean_variances(run.market, self._horizon))
         self.obstacle = ""
@@ -31,20 +31,22 @@ class Chains:
             self.obstacle = "a group's own jumps are tiny beside its volatility"
         if self.obstacle:
             return
-        if not run.run.steps_per_year:
-            needed = max(needed, self._steps_for_the_nodes(min(row.maturity for row in run.contracts.rows)))
-        self.steps_per_year = max(steps_per_year, math.ceil(needed))
-        self.records = np.array([self._chain(group) for group in self.groups], CHAIN)
+        usual = max(
+            default_steps_per_year(run), self._steps_for_the_nodes(min(row.maturity for row in run.contracts.rows))
+        )
+        steps_per_year = max(run.run.steps_per_year or usual, math.ceil(needed))
 
         defaults = np.append(0.0, Proxies(run, dates[1:]).expected_defaults())
         thinnest = min(detach for _, detach in run.contracts.layers)
         # Tranches that go per year, at the fastest. A single name takes at most all of one.
         pace = (np.diff(defaults) / np.diff(dates)).max() * min(0.6 / thinnest, run.names)
         self.fast_losses = bool(pace * np.diff(dates).max() > _LOSS_A_STEP)
-        paced = math.ceil(math.log(max(pace / self.steps_per_year / _LOSS_A_STEP, 1), 4))
-        self.levels = max(start_levels(run, self.steps_per_year), paced)
-        self.most_nodes = int(self.records["nodes"].max()) << self.levels
-        if self.levels > MOST_LEVELS or self.most_nodes > _MOST_NODES:
+        self.resolution = graded_start(run, steps_per_year, max(usual, math.ceil(needed)), pace / _LOSS_A_STEP).refined(
+            refinement
+        )
+        self.records = np.array([self._chain(group) for group in self.groups], CHAIN)
+        self.most_nodes = int(self.records["nodes"].max()) << self.resolution.levels
+        if self.resolution.levels > MOST_LEVELS or self.most_nodes > _MOST_NODES:
             self.obstacle = (
                 "its grid would be too fine, for a firm very near its barrier or with very little volatility"
             )
@@ -56,7 +58,7 @@ class Chains:
 
     def _chain(self, group: Firms) -> tuple[float, ...]:
         # At this spacing five nodes come closest to the normal's sixth moment too.
-        spacing = group.volatility * math.sqrt(2 / self.steps_per_year)
+        spacing = group.volatility * math.sqrt(2 / self.resolution.steps_per_year)
         exposure = float(as_curve(group.jump_intensity).integral(self._horizon))
         jump_nodes = round(-group.jump_log_size / spacing) if exposure else 0
         if jump_nodes:

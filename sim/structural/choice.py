@@ -8,33 +8,34 @@ from sim.errors import InputError
 from sim.models.structural import StructuralRun
 from sim.structural.chains import Chains
 from sim.structural.conditional import ConditionalEngine
-from sim.structural.direct import DirectEngine
+from sim.structural.direct import DirectEngine, direct_resolution
 from sim.structural.engine import Engine
-from sim.structural.grid import default_steps_per_year, market_dominance
+from sim.structural.grid import Resolution, market_dominance
 
 
-def choose_engine(run: StructuralRun, legs: Legs, cells: Ints, loss_step: float) -> Engine:
+def choose_engine(run: StructuralRun, legs: Legs, cells: Ints, loss_step: float, refinement: int = 1) -> Engine:
     """The engine that the run names, or else the one that should reach a given error sooner."""
-    wanted, steps_per_year = run.run.engine, run.run.steps_per_year or default_steps_per_year(run)
+    wanted, resolution = run.run.engine, direct_resolution(run).refined(refinement)
     if wanted != "direct":
-        chains = Chains(run, legs.times, steps_per_year)
+        chains = Chains(run, legs.times, refinement)
         if chains.obstacle and wanted == "conditional":
             raise InputError(
                 f"run.engine: the conditional engine cannot price this pool: {chains.obstacle}. Use direct."
             )
         if not chains.obstacle and (
-            wanted == "conditional" or _cost_ratio(run, legs, chains, steps_per_year) < _worth(run)
+            wanted == "conditional" or _cost_ratio(run, legs, chains, resolution) < _worth(run)
         ):
             return ConditionalEngine(run, legs, chains, cells, loss_step)
-    return DirectEngine(run, legs, steps_per_year, cells, loss_step)
+    return DirectEngine(run, legs, resolution, cells, loss_step)
 
 
-def _cost_ratio(run: StructuralRun, legs: Legs, chains: Chains, steps_per_year: int) -> float:
+def _cost_ratio(run: StructuralRun, legs: Legs, chains: Chains, resolution: Resolution) -> float:
     """A conditional path over a direct one, from nanoseconds fitted on one processor. No clock may sway the choice."""
     horizon, groups = run.contracts.horizon, len(chains.groups)
-    direct = steps_per_year * horizon * (60 + 1.2 * run.names)
-    steps = chains.steps_per_year * horizon + 12 * chains.levels
-    observations = steps if chains.fast_losses else legs.cells + 12 * chains.levels
+    direct = (resolution.steps_per_year * horizon + resolution.levels * resolution.width) * (60 + 1.2 * run.names)
+    graded = chains.resolution.levels * chains.resolution.width
+    steps = chains.resolution.steps_per_year * horizon + graded
+    observations = steps if chains.fast_losses else legs.cells + graded
     mixing = 40 if groups == 1 else 450 * groups * max(1.0, run.names / 125)
     return float(steps * (50 + (40 + 0.6 * chains.records["nodes"]).sum()) + observations * mixing) / direct
 

@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     observation: Ints  # [step]: the number of the observation at its end, or -1
     distribution: Ints  # [observation]: the number of the loss distribution that is taken there, or -1
     loss_step: float
+    slack: float  # a loss that the lattice puts this little above a level is on the level
     pool: Exposure
     table: Floats  # for one group: [node, layer and curve] where its chance of default is (node / nodes)**2
 
@@ -49,8 +50,8 @@ class ConditionalEngine:
     catastrophe_cost = 4.0  # its two recoveries make the loss's law much wider
 
     def __init__(self, run: StructuralRun, legs: Legs, chains: Chains, cells: Ints, loss_step: float) -> None:
-        self.steps_per_year, self._legs, self._rows = chains.steps_per_year, legs, chains.most_nodes + 2 * PAD
-        self.grid = grid = build_grid(run, legs.times, chains.steps_per_year, chains.levels)
+        self.resolution, self._legs, self._rows = chains.resolution, legs, chains.most_nodes + 2 * PAD
+        self.grid = grid = build_grid(run, legs.times, chains.resolution)
         steps = np.zeros((len(chains.groups), grid.steps), STEP)
         for row, group in zip(steps, chains.groups, strict=True):
             row["intensity"] = intensity = as_curve(group.jump_intensity).rate((grid.times[1:] + grid.times[:-1]) / 2)
@@ -73,7 +74,8 @@ class ConditionalEngine:
             chances = np.zeros((_TABLE_NODES + 1, 1, 2))
             chances[:, 0, ORDINARY] = np.linspace(0, 1, _TABLE_NODES + 1) ** 2
             table = scenario_curves(pool, chances).reshape(len(chances), -1)
-        self._plan = Plan(chains.records, steps, grid.level, observation, distribution, loss_step, pool, table)
+        slack = ROUNDING + (pool.losses.units % 1).any() * pool.losses.step * min(len(names), 3)
+        self._plan = Plan(chains.records, steps, grid.level, observation, distribution, loss_step, slack, pool, table)
 
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
         plan, layers = self._plan, len(self._plan.pool.layers)
@@ -125,7 +127,7 @@ def _integrate(
             for curve in range(2):
                 curves[layer, curve, observation] += room.curves[layer, curve]
         for point in range(low, high + 1 if date >= 0 else 0):
-            level = math.ceil((point * plan.pool.losses.step - ROUNDING) / plan.loss_step)
+            level = math.ceil((point * plan.pool.losses.step - plan.slack) / plan.loss_step)
             distribution[date, min(max(level, 0), last_level)] += law[point]
         law[low : high + 1] = 0.0
 

@@ -10,7 +10,14 @@ from sim.jit import inline, kernel
 from sim.models.structural import StructuralRun
 from sim.structural.engine import Outcomes, Paths, advance_market
 from sim.structural.firms import DRAWS, FIRMS, STRIDE_STREAMS, advance, jump_together, reset
-from sim.structural.grid import MOST_LEVELS, build_grid, market_dominance, start_levels
+from sim.structural.grid import (
+    MOST_LEVELS,
+    Resolution,
+    build_grid,
+    default_steps_per_year,
+    graded_start,
+    market_dominance,
+)
 from sim.structural.ledger import DEFAULT, Ledger, accumulate, post_path
 from sim.structural.pool import RACK, firm_terms
 from sim.structural.scenario import CATASTROPHE, LANES, NODE
@@ -29,15 +36,20 @@ class Pool(NamedTuple):
     defaults: Records
 
 
+def direct_resolution(run: StructuralRun) -> Resolution:
+    usual = default_steps_per_year(run)
+    resolution = graded_start(run, run.run.steps_per_year or usual, usual)
+    # Without the market's noise the bridge is exact at any step.
+    return resolution._replace(levels=min(resolution.levels, MOST_LEVELS) if market_dominance(run) else 0)
+
+
 class DirectEngine:
     name = "direct"
     catastrophe_cost = 1.0
 
-    def __init__(self, run: StructuralRun, legs: Legs, steps_per_year: int, cells: Ints, loss_step: float) -> None:
-        self.steps_per_year = steps_per_year
-        # Without the market's noise the bridge is exact at any step.
-        levels = min(start_levels(run, steps_per_year), MOST_LEVELS) if market_dominance(run) else 0
-        self.grid = build_grid(run, legs.times, steps_per_year, levels)
+    def __init__(self, run: StructuralRun, legs: Legs, resolution: Resolution, cells: Ints, loss_step: float) -> None:
+        self.resolution = resolution
+        self.grid = build_grid(run, legs.times, resolution)
         self.terms = firm_terms(run, self.grid)
         self._ledger = Ledger(legs.times, np.array(run.contracts.layers), cells, loss_step)
         self._history_shape, self._stride_ends = legs.history_shape, stride_ends(self.grid)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 from sim.arrays import Floats, Records
 from sim.jit import routine
 from sim.structural.controls import Splines, Tallies, note_paths, settle
-from sim.structural.grid import Grid
+from sim.structural.grid import Grid, Resolution
 from sim.structural.market import MarketBatch, MarketLaw, draw_market
 
 
@@ -31,7 +31,7 @@ class Outcomes(NamedTuple):
 class Engine(Protocol):
     name: str
     catastrophe_cost: float  # the work on a path with a catastrophe, over that on one without
-    steps_per_year: int
+    resolution: Resolution
     grid: Grid
 
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:

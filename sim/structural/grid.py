@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from sim.models.structural import StructuralRun
 FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO = 12, 192, 20
 # A firm starts at least this many of the first step's deviations above its barrier.
 _START_DEVIATIONS = 7
-MOST_LEVELS = 10
+MOST_LEVELS, _WIDTH = 10, 16
 # Bounds on the relative bias at the default step, where that is monthly and where it is shorter.
 _MONTHLY, _SHORTER = 0.002, 0.005
 
@@ -37,17 +38,31 @@ class Grid:
         return np.array([position(self.times[1:], time) for time in times])
 
 
-def build_grid(run: StructuralRun, dates: Floats, steps_per_year: int, levels: int = 0) -> Grid:
-    """With `levels`, the first steps are graded: sixteen at the finest level, then twelve at each coarser one."""
+class Resolution(NamedTuple):
+    """The steps a year, and their grading at the start: level k ends after `width` steps of 4**-k the length."""
+
+    steps_per_year: int
+    levels: int = 0
+    width: int = _WIDTH
+
+    def refined(self, factor: int) -> "Resolution":
+        return Resolution(self.steps_per_year * factor, self.levels, self.width * factor)
+
+
+def build_grid(run: StructuralRun, dates: Floats, resolution: Resolution) -> Grid:
+    steps_per_year, levels, width = resolution
     epoch_bounds = merge_times((as_curve(group.jump_intensity).knots for group in run.pool), dates[-1])
     fixed = merge_times([dates, epoch_bounds, as_curve(run.market.catastrophe.intensity).knots], dates[-1])
     counts = np.ceil((np.diff(fixed) - SAME_TIME / 2) * steps_per_year).astype(int)
     pieces = [
         np.linspace(start, end, count + 1)[1:] for start, end, count in zip(fixed, fixed[1:], counts, strict=False)
     ]
-    graded = np.arange(17) / steps_per_year / 4.0 ** np.arange(1, levels + 1)[:, None]
-    extra = graded[np.abs(graded[..., None] - np.concatenate(pieces)).min(axis=-1) > SAME_TIME]
-    times = np.unique(np.concatenate([[0.0], *pieces, extra[extra < dates[-1]]]))
+    times = np.concatenate([[0.0], *pieces])
+    graded = np.arange(width + 1) / steps_per_year / 4.0 ** np.arange(1, levels + 1)[:, None]
+    extra = graded[(graded > 0) & (graded < dates[-1])]
+    after = np.searchsorted(times, extra)
+    apart = (times[after] - extra > SAME_TIME) & ((extra - times[after - 1] > SAME_TIME) | (after == 1))
+    times = np.union1d(times, extra[apart])
     middles = (times[:-1] + times[1:]) / 2
     level = (middles < graded[:, -1:]).sum(axis=0)
     return Grid(times, level, np.searchsorted(epoch_bounds, middles) - 1, epoch_bounds)
@@ -89,12 +104,16 @@ def default_steps_per_year(run: StructuralRun) -> int:
     return min(max(4 * math.ceil(wanted / 4), FEWEST_STEPS), _MOST_STEPS)
 
 
-def start_levels(run: StructuralRun, steps_per_year: int) -> int:
-    """The grading that puts many steps before the first maturity, and before a firm is likely to reach its barrier."""
-    variance = sum(factor.initial for factor in run.market.variance)
+def graded_start(run: StructuralRun, steps_per_year: int, usual: int, needed: float = 0.0) -> Resolution:
+    """Put many steps before the first maturity, and before a firm is likely to reach its barrier.
+
+    `needed` is any other call for steps a year at the start. Steps finer than the `usual` ones refine the start too.
+    """
+    variance, base = sum(factor.initial for factor in run.market.variance), min(steps_per_year, usual)
     rates = (_START_DEVIATIONS**2 * (g.volatility**2 + g.beta**2 * variance) / g.distance**2 for g in run.pool)
-    wanted = max(FEWEST_STEPS / min(row.maturity for row in run.contracts.rows), *rates)
-    return max(0, math.ceil(math.log(wanted / steps_per_year, 4) - 1e-6))
+    wanted = max(needed, FEWEST_STEPS / min(row.maturity for row in run.contracts.rows), *rates)
+    levels = max(0, math.ceil(math.log(wanted / base, 4) - 1e-6))
+    return Resolution(steps_per_year, levels, 4 * math.ceil(_WIDTH / 4 * steps_per_year / base))
 
 
 def known_bias(run: StructuralRun) -> float:

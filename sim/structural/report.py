@@ -33,7 +33,7 @@ def to_result(sampler: Sampler, tally: Tally) -> Result:
             "engine": sampler.engine.name,
             "sampling": run.run.sampling,
             "controls": run.run.controls,
-            "steps_per_year": sampler.engine.steps_per_year,
+            "steps_per_year": sampler.engine.resolution.steps_per_year,
             "seed": run.run.seed,
         },
         index=tuple(quotes[:indices]),

@@ -36,7 +36,7 @@ class Findings(NamedTuple):
 
 
 class Sampler:
-    def __init__(self, run: StructuralRun, design: Design | None = None) -> None:
+    def __init__(self, run: StructuralRun, design: Design | None = None, refinement: int = 1) -> None:
         """Samplers that are given one design and one seed share their random numbers."""
         self.run = run
         self.legs = legs = Legs(run.contracts, run.market.curve)
@@ -45,7 +45,7 @@ class Sampler:
         )
         self.largest_loss = _largest_loss(run)
         self.loss_levels = loss_levels(run, self.largest_loss)
-        self.engine = choose_engine(run, legs, self.distribution_cells, self.loss_levels[1])
+        self.engine = choose_engine(run, legs, self.distribution_cells, self.loss_levels[1], refinement)
         self.law = market_law(run.market, self.engine.grid)
         self.controls = Controls(run, legs, self.engine.grid)
         stratified = run.run.sampling == "stratified"

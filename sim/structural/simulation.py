@@ -36,7 +36,7 @@ def simulate(run: StructuralRun, session: Session) -> Result:
     @cache
     def traces() -> tuple[Trace, ...]:
         kept = earlier.traces if earlier else ()
-        return kept if len(kept) >= settings.trace else trace_paths(run, sampler.legs, sampler.engine.steps_per_year)
+        return kept if len(kept) >= settings.trace else trace_paths(run, sampler.legs, sampler.engine.resolution)
 
     def unfinished() -> Result:
         return replace(to_result(sampler, accumulator.tally()), finished=False, traces=traces())

@@ -12,7 +12,7 @@ from sim.models.structural import StructuralRun
 from sim.results import Trace
 from sim.structural.direct import DirectEngine, Pool, draw_defaults
 from sim.structural.firms import CAUSES
-from sim.structural.grid import default_steps_per_year
+from sim.structural.grid import Resolution, default_steps_per_year
 from sim.structural.market import MarketBatch, MarketLaw, draw_market, market_batch, market_law
 from sim.structural.pool import GONE, RACK
 from sim.structural.scenario import LANES, NODE, NOTHING
@@ -31,8 +31,8 @@ def check_size(run: StructuralRun) -> None:
         )
 
 
-def trace_paths(run: StructuralRun, legs: Legs, steps_per_year: int) -> tuple[Trace, ...]:
-    engine, design = DirectEngine(run, legs, steps_per_year, np.array([0]), 1.0), plain_design()
+def trace_paths(run: StructuralRun, legs: Legs, resolution: Resolution) -> tuple[Trace, ...]:
+    engine, design = DirectEngine(run, legs, resolution, np.array([0]), 1.0), plain_design()
     law, pool = market_law(run.market, engine.grid), engine.room()
     market, batches = market_batch(law), design.batches(range(-(-run.run.trace // design.block_paths)))
     traces = []

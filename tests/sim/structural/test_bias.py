@@ -20,10 +20,10 @@ def measure(run, threads=1):
 
 
 def test_without_sampling_error_the_bias_is_the_change_extrapolated():
-    """With no beta every market path gives the conditional engine the same loss."""
+    """With no beta every path gives the conditional engine the same loss. This firm needs no graded start."""
 
     def run(steps):
-        return build_run(firms(), maturities=(1, 2), engine="conditional", steps_per_year=steps, paths=1)
+        return build_run(firms(0.6), maturities=(1, 2), engine="conditional", steps_per_year=steps, paths=1)
 
     report, coarse, fine = measure(run(12)), sim.price(run(12)), sim.price(run(12 * REFINEMENT))
     assert (report.engine, report.steps_per_year) == ("conditional", 12)
@@ -64,3 +64,9 @@ def test_no_bias_is_found_where_the_bridge_is_exact(controls):
 def test_threads_change_no_bit():
     run = dominated(sampling="random", paths=5 * 1024)
     assert measure(run, threads=3) == measure(run)
+
+
+def test_a_graded_start_is_refined_too():
+    """Every step before this maturity is graded. Were they left as they are, the two runs would be one."""
+    run = build_run(firms(0.4, beta=1.5, volatility=0.1), maturities=(1,), steps_per_year=4)
+    assert measure_bias(run, Session(Threads(1))).index[0].spread_bias_bp_se > 0

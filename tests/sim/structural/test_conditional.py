@@ -87,7 +87,7 @@ def test_independent_firms_default_binomially():
         assert quote.expected_loss == pytest.approx(lost @ law.pmf(counts), **close)
 
 
-def assert_engines_agree(pool, market, at_twelve=STIRRED):
+def assert_engines_agree(pool, market, at_twelve=STIRRED, blurred=()):
     def price(**settings):
         terms = {"maturities": (1,), "tranches": TRANCHES, "sampling": "stratified", "controls": "all"}
         return sim.price(build_run(*pool, market=market, **terms, **settings))
@@ -114,6 +114,8 @@ def assert_engines_agree(pool, market, at_twelve=STIRRED):
     allowed = moved + FEW_ERRORS * np.hypot(law.exceedance_se, other.exceedance_se)[0, :-1]
     # It also reports no error for an event that none of its paths met, which may have this chance.
     allowed += -np.log(LEVEL) / theirs.paths
+    # With no common unit of loss, a loss within four lattice steps (8e-4) of a level may fall on either side of it.
+    common &= ~(np.abs(law.loss[:-1, None] - np.ravel(blurred)) < 8e-4).any(axis=1)
     assert common.any()
     assert np.all(misses[common] <= allowed[common]), (misses / allowed)[common]
 
@@ -166,10 +168,8 @@ def test_the_engines_agree_on_random_runs(seed):
     ranges = {"distance": (0.4, 1), "beta": (0.5, 1.2), "volatility": (0.2, 0.35), "recovery": (0.2, 0.6)}
     ranges |= {"jump_intensity": (0, 0.1), "jump_log_size": (-2, -0.3)}
     pool = [firms(names=int(rng.integers(5, 20)), **drawn(**ranges)) for _ in range(1 + seed % 2)]
-    # Recoveries in twentieths put every loss on the conditional engine's lattice.
-    for table in (*pool, market["catastrophe"]):
-        table["recovery"] = round(20 * table["recovery"]) / 20
-    assert_engines_agree(pool, market)
+    sizes = [np.arange(g["names"] + 1) * (1 - g["recovery"]) / sum(g["names"] for g in pool) for g in pool]
+    assert_engines_agree(pool, market, blurred=np.add.outer(*sizes).ravel()[1:] if len(pool) == 2 else ())
 
 
 @pytest.mark.parametrize("name", ["calm", "crisis", "steep", "two-sectors"])

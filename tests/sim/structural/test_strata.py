@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from sim.montecarlo.sobol import DIMENSIONS, MOST_POINTS
-from sim.structural.grid import build_grid
+from sim.structural.grid import Resolution, build_grid
 from sim.structural.market import market_law
 from sim.structural.sampler import Sampler
 from sim.structural.scenario import LANES, poisson_tail
@@ -27,7 +27,7 @@ def run_with(jumps, catastrophes, *pool, **settings):
 
 def strata_for(jumps, catastrophes):
     run = run_with(jumps, catastrophes, maturities=(5,))
-    return build_strata(run, market_law(run.market, build_grid(run, np.array([0.0, 5.0]), 12)).events)
+    return build_strata(run, market_law(run.market, build_grid(run, np.array([0.0, 5.0]), Resolution(12))).events)
 
 
 @pytest.mark.parametrize("mean", [0.0, 1e-12, 0.5, 30.0, 300.0])
