@@ -40,6 +40,7 @@ class Ranks:
         self._children = [child for child in (2 * self.rank + 1, 2 * self.rank + 2) if child < self.size]
         self._parent = (self.rank - 1) // 2
         self._mid_order = False
+        self._owed = 0  # answers that each child has yet to give
         self.count = self.size
 
     # Rank 0 calls these.
@@ -60,7 +61,7 @@ class Ranks:
     def dismiss(self) -> None:
         if self._mid_order:  # interrupted: the others will not be listening
             self._communicator.Abort(1)
-        self._send(b"", self._children)
+        self._release()
 
     # Every rank runs these.
 
@@ -86,7 +87,7 @@ class Ranks:
         try:
             while order := self._receive(self._parent):
                 self._send(pickle.dumps(self._carry_out(order)), [self._parent])
-            self._send(b"", self._children)
+            self._release()
         except BaseException as error:  # a rank that just left would hang the job
             print(f"Error: rank {self.rank} failed: {error!r}", file=sys.stderr, flush=True)
             self._communicator.Abort(1)
@@ -103,15 +104,25 @@ class Ranks:
     def _carry_out(self, order: bytes) -> Any:
         """The sum of this subtree's answers, or its first error."""
         self._send(order, self._children)
+        method, self._owed = "", self._owed + 1
         try:
             method, arguments = pickle.loads(order)
             answers = [getattr(self, method)(*arguments)]
         except Exception as error:
             answers = [error if self.rank == 0 else RankFailure(f"rank {self.rank} failed: {error!r}")]
-        answers += [pickle.loads(self._receive(child)) for child in self._children]
+        # The children may lag by a round, so that a rank which is slow for a moment holds nobody up.
+        answers += self._hear_children(still_owed=int(method == "_map"))
         given = [answer for answer in answers if answer is not None]
         errors = [answer for answer in given if isinstance(answer, Exception)]
         return errors[0] if errors else sum(given[1:], given[0]) if given else None
+
+    def _hear_children(self, still_owed: int) -> list[Any]:
+        due, self._owed = self._owed - still_owed, still_owed
+        return [pickle.loads(self._receive(child)) for child in due * self._children]
+
+    def _release(self) -> None:
+        self._hear_children(still_owed=0)
+        self._send(b"", self._children)
 
     def _send(self, message: bytes, ranks: list[int]) -> None:
         requests = [self._communicator.isend(message, rank) for rank in ranks]

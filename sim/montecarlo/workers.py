@@ -30,7 +30,7 @@ class Workers(Protocol):
         """Take up a task, with an empty sum."""
 
     def map(self, blocks: range) -> None:
-        """Add the task's tally of these blocks to the sum."""
+        """Add the task's tally of these blocks to the sum. An error may surface in a later call, by `collect`."""
 
     def collect(self) -> Tally | None:
         """Hand over the sum, and start an empty one."""

@@ -24,6 +24,7 @@ def fail(process):
     workers = process.workers(1)
     workers.assign(Task())
     workers.map(range(4))
+    workers.collect()
 
 
 main.tranchesim()
