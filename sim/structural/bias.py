@@ -70,7 +70,7 @@ def measure_bias(run: StructuralRun, session: Session) -> BiasReport:
     pair = _Pair(run)
     coarse, rows = pair.coarse, pair.coarse.legs.rows
     accumulator, size = Accumulator(pair, session.workers, None, 1.0), coarse.design.block_paths
-    target = max(-(-(run.run.paths or DEFAULT_PATHS) // size), coarse.fewest_blocks)
+    target = coarse.blocks_for(run.run.paths or DEFAULT_PATHS)
     for _ in accumulator.rounds(target):
         session.show(accumulator.blocks * size, target * size)
     tally, prior = accumulator.tally(), coarse.prior

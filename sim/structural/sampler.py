@@ -57,6 +57,9 @@ class Sampler:
     def fewest_blocks(self) -> int:
         return -(-FEWEST_REPLICATES // self.design.replicates)
 
+    def blocks_for(self, paths: int) -> int:
+        return max(-(-paths // self.design.block_paths), self.fewest_blocks)
+
     @property
     def span(self) -> int:
         """Enough blocks to make Python's part small, within a few megabytes."""

@@ -28,7 +28,7 @@ def simulate(run: StructuralRun, session: Session) -> Result:
     _question_inputs(run)
     sampler = Sampler(run)
     size, fewest = sampler.design.block_paths, sampler.fewest_blocks
-    cap = max(-(-(settings.paths or (DEFAULT_CAP if settings.precision else DEFAULT_PATHS)) // size), fewest)
+    cap = sampler.blocks_for(settings.paths or (DEFAULT_CAP if settings.precision else DEFAULT_PATHS))
     saved = earlier._checkpoint if earlier else None
     start = Tally(saved.blocks, saved.replicates, saved.sums) if saved else None
     accumulator = Accumulator(sampler, session.workers, start, min(1.0, settings.checkpoint_seconds))
