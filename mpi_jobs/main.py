@@ -16,6 +16,10 @@ def simulate() -> NoReturn:
     _main("price")
 
 
+def calibrate() -> NoReturn:
+    _main("calibrate")
+
+
 def _main(command: str | None) -> NoReturn:
     # Ranks and threads fill the cores, so BLAS must not start its own.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):

@@ -8,7 +8,7 @@ import pickle
 import signal
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mpi_jobs.launcher import default_threads
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from sim.montecarlo.tally import Tally
-    from sim.montecarlo.workers import Task
+    from sim.montecarlo.workers import R, T, Task
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
@@ -58,6 +58,10 @@ class Ranks:
         total: Tally | None = self._order("_collect")
         return total
 
+    def each(self, function: "Callable[[T], R]", items: "Sequence[T]") -> "Generator[tuple[int, R], None, None]":
+        for first in range(0, len(items), self.count):
+            yield from self._order("_each", function, first, items[first : first + self.count])
+
     def dismiss(self) -> None:
         if self._mid_order:  # interrupted: the others will not be listening
             self._communicator.Abort(1)
@@ -79,6 +83,10 @@ class Ranks:
 
     def _collect(self) -> "Tally | None":
         return self._threads.collect()
+
+    def _each(self, function: "Callable[[T], R]", first: int, items: "Sequence[T]") -> "list[tuple[int, R]]":
+        answers = self._threads.each(function, items[self.rank :: self.size])
+        return [(first + self.rank + n * self.size, answer) for n, answer in answers]
 
     def serve(self) -> None:
         """Carry out rank 0's orders until it dismisses the ranks. When to stop on a signal is its decision too."""
@@ -109,7 +117,10 @@ class Ranks:
             method, arguments = pickle.loads(order)
             answers = [getattr(self, method)(*arguments)]
         except Exception as error:
-            answers = [error if self.rank == 0 else RankFailure(f"rank {self.rank} failed: {error!r}")]
+            from sim.errors import InputError, PricingError
+
+            foreseen = self.rank == 0 or isinstance(error, InputError | PricingError)
+            answers = [error if foreseen else RankFailure(f"rank {self.rank} failed: {error!r}")]
         # The children may lag by a round, so that a rank which is slow for a moment holds nobody up.
         answers += self._hear_children(still_owed=int(method == "_map"))
         given = [answer for answer in answers if answer is not None]

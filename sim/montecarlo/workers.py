@@ -1,12 +1,15 @@
-"""The map over blocks that is handed to a simulation, and its default over threads."""
+"""The maps that are handed to a simulation or a fit, and their default over threads."""
 
 import os
 import threading
-from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Protocol
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Protocol, TypeVar
 
 from sim.montecarlo.tally import Tally
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 class Task(Protocol):
@@ -34,6 +37,14 @@ class Workers(Protocol):
 
     def collect(self) -> Tally | None:
         """Hand over the sum, and start an empty one."""
+
+    def each(self, function: Callable[[T], R], items: Sequence[T]) -> Generator[tuple[int, R], None, None]:
+        """Apply a picklable function to each item, on one thread. Yields positions and answers as they come."""
+
+
+def in_order(workers: Workers, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    answers = dict(workers.each(function, items))
+    return [answers[n] for n in range(len(items))]
 
 
 def add_up(tallies: Iterable[Tally | None]) -> Tally | None:
@@ -83,3 +94,14 @@ class Threads:
     def collect(self) -> Tally | None:
         total, self._sum = self._sum, None
         return total
+
+    def each(self, function: Callable[[T], R], items: Sequence[T]) -> Generator[tuple[int, R], None, None]:
+        if min(self.count, len(items)) <= 1:
+            yield from enumerate(map(function, items))
+            return
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            positions = {pool.submit(function, item): n for n, item in enumerate(items)}
+            yield from ((positions[done], done.result()) for done in as_completed(positions))
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Calibration: from quotes to fitted runs."""

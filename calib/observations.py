@@ -1,0 +1,70 @@
+"""What users' tables hold, once read. Numbers are decimals and times are years, unless a name says otherwise."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Generic, TypeAlias, TypeVar
+
+Day: TypeAlias = datetime.date | None  # None in a table without dates
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class CreditQuote:
+    """The index, which runs from 0 to 1, or a tranche. With `upfront_pct` the upfront is quoted, on that coupon."""
+
+    maturity: float
+    attach: float
+    detach: float
+    running_bp: float
+    upfront_pct: float | None = None
+    bid_ask: float | None = None  # the full width, in the unit of the quoted figure
+    series: str = ""
+
+    @property
+    def is_index(self) -> bool:
+        return self.attach == 0 and self.detach == 1
+
+    @property
+    def market(self) -> float:
+        """The quoted figure: points upfront, or basis points."""
+        return self.running_bp if self.upfront_pct is None else self.upfront_pct
+
+    @property
+    def name(self) -> str:
+        layer = "index" if self.is_index else f"{100 * self.attach:g}-{100 * self.detach:g}% tranche"
+        return f"{self.maturity:g}-year {layer}"
+
+
+@dataclass(frozen=True)
+class OptionQuote:
+    """An implied volatility. `moneyness` is the strike over the spot, or over the forward where `on_forward`."""
+
+    maturity: float
+    moneyness: float
+    vol: float
+    on_forward: bool = False
+    weight: float = 1.0
+    bid_ask: float | None = None  # the full width, as a volatility
+
+
+@dataclass(frozen=True)
+class Name:
+    """A row of a names table: keys of `[[pool]]`, CDS spreads by maturity, or both."""
+
+    label: str
+    keys: Mapping[str, float] = field(default_factory=dict)
+    spreads_bp: Mapping[float, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Dated(Generic[T]):
+    """A table's rows by date, each in an order that does not depend on the file's.
+
+    A date with a bad row is in `problems`, with the message, and not in `rows`. `remarks` tell of rows left out.
+    """
+
+    source: str
+    rows: Mapping[Day, tuple[T, ...]]
+    problems: Mapping[Day, str] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
