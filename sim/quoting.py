@@ -60,6 +60,13 @@ def loss_levels(run: Run, largest_loss: float) -> Floats:
     return np.linspace(0, top * step, top + 1)
 
 
+def exceedance(probability: Floats) -> Floats:
+    """From the chances of the levels' bins, along the last axis, to those of exceeding each level."""
+    above = np.zeros_like(probability)
+    above[..., :-1] = np.cumsum(probability[..., :0:-1], axis=-1)[..., ::-1]
+    return above
+
+
 def expected_losses(times: Floats, mean: Floats, error: Floats) -> ExpectedLosses:
     """From arrays of [layer, time], where layer 0 is the pool."""
     return ExpectedLosses(time=times, index=mean[0], index_se=error[0], tranches=mean[1:], tranches_se=error[1:])

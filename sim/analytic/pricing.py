@@ -11,7 +11,7 @@ from sim.arrays import Floats
 from sim.contracts.legs import END, LOSS, Legs
 from sim.contracts.schedule import position
 from sim.models.run import Run
-from sim.quoting import ROUNDING, expected_losses, loss_levels, quote
+from sim.quoting import ROUNDING, exceedance, expected_losses, loss_levels, quote
 from sim.results import LossDistribution, Result
 
 
@@ -28,7 +28,6 @@ def price_snapshots(
     laws = [snapshot_at(float(legs.times[position(legs.times, maturity)])) for maturity in maturities]
     levels = loss_levels(run, max(each.step * np.flatnonzero(each.law).max(initial=0) for each in laws))
     probability = np.array([_on_levels(each, levels) for each in laws])
-    above = np.cumsum(probability[:, :0:-1], axis=1)[:, ::-1]
     indices, losses, exact = len(run.contracts.index_maturities), history[:, LOSS, END], np.zeros_like(probability)
     return Result(
         run=run,
@@ -41,7 +40,7 @@ def price_snapshots(
             loss=levels,
             probability=np.minimum(probability, 1),
             probability_se=exact,
-            exceedance=np.pad(np.minimum(above, 1), ((0, 0), (0, 1))),
+            exceedance=np.minimum(exceedance(probability), 1),
             exceedance_se=exact,
         ),
     )

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from sim.arrays import Floats
 from sim.models.market import Market
 from sim.models.run import Group, Run, Settings
 from sim.models.steps import StepIntensity
@@ -39,6 +40,10 @@ class Firms(Group):
     def distance(self) -> float:
         """The logarithm of initial assets over the barrier."""
         return -math.log(self.leverage * self.barrier_fraction)
+
+    def own_drift(self, intensity: Floats) -> Floats:
+        """The terms of (7) that are the firm's own, at some intensities of its jumps."""
+        return -self.payout - self.volatility**2 / 2 - math.expm1(self.jump_log_size) * intensity
 
 
 def _control_list(value: Any) -> Any:

@@ -47,6 +47,11 @@ class Estimate:
         return np.sqrt(np.maximum(np.diagonal(self.covariance, axis1=-2, axis2=-1), 0))
 
 
+def student_widening(replicates: int) -> float:
+    """A mean's distance from the truth is Student's t in its estimated error, whose variance is above a normal's."""
+    return (replicates - 1) / (replicates - 3)
+
+
 def sums_needed(groups: int, width: int) -> int:
     """A group of `width` figures has that many sums, and one for each pair of them."""
     return groups * (width + width * (width + 1) // 2)

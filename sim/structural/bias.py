@@ -12,7 +12,7 @@ from sim.models.structural import StructuralRun
 from sim.montecarlo.regression import cross_fit, into_folds
 from sim.montecarlo.rounds import Accumulator
 from sim.montecarlo.summation import tally_blocks
-from sim.montecarlo.tally import Tally, estimates
+from sim.montecarlo.tally import Tally, estimates, student_widening
 from sim.quoting import quote
 from sim.session import Session
 from sim.structural.sampler import DEFAULT_PATHS, Sampler
@@ -49,8 +49,7 @@ class _Pair:
 
     def __init__(self, run: StructuralRun) -> None:
         self.coarse = coarse = Sampler(run)
-        same_engine = run.model_copy(update={"run": run.run.model_copy(update={"engine": coarse.engine.name})})
-        self.fine = Sampler(same_engine, coarse.design, REFINEMENT)
+        self.fine = Sampler(run, coarse.layout._replace(resolution=coarse.engine.resolution.refined(REFINEMENT)))
         self.span = max(1, coarse.span // REFINEMENT)
 
     def __call__(self, blocks: range) -> Tally:
@@ -78,10 +77,8 @@ def measure_bias(run: StructuralRun, session: Session) -> BiasReport:
     change = cross_fit(folds, tally.replicates, prior._replace(means=np.zeros_like(prior.means)))[0]
     # The bias is of first order in the step, so the finer run keeps its share of it.
     scale = REFINEMENT / (REFINEMENT - 1)
-    found = [
-        _bias(row, values.mean[n], scale * change.mean[n], scale**2 * change.covariance[n])
-        for n, row in enumerate(rows)
-    ]
+    covariance = scale**2 * student_widening(tally.replicates) * change.covariance
+    found = [_bias(row, values.mean[n], scale * change.mean[n], covariance[n]) for n, row in enumerate(rows)]
     indices = len(run.contracts.index_maturities)
     return BiasReport(
         paths=target * size,

@@ -7,7 +7,14 @@ import numpy as np
 from sim.arrays import Floats
 from sim.models.steps import as_curve
 from sim.models.structural import MAX_STEPS_PER_YEAR, Firms, StructuralRun
-from sim.structural.grid import FEWEST_STEPS, MOST_LEVELS, default_steps_per_year, graded_start, mean_variances
+from sim.structural.grid import (
+    FEWEST_STEPS,
+    MOST_LEVELS,
+    Resolution,
+    default_steps_per_year,
+    graded_start,
+    mean_variances,
+)
 from sim.structural.passage import CHAIN
 from sim.structural.proxies import Proxies
 
@@ -20,7 +27,7 @@ _JUMPS_A_STEP, _LOSS_A_STEP = 0.08, 0.25
 class Chains:
     """One chain for each kind of firm. `obstacle` says why there can be none, if so."""
 
-    def __init__(self, run: StructuralRun, dates: Floats, refinement: int = 1) -> None:
+    def __init__(self, run: StructuralRun, dates: Floats, resolution: Resolution | None = None) -> None:
         self._horizon, self.groups = run.contracts.horizon, _merge_equal(run.pool)
         self._variance = sum(mean_variances(run.market, self._horizon))
         self.obstacle = ""
@@ -31,18 +38,9 @@ class Chains:
             self.obstacle = "a group's own jumps are tiny beside its volatility"
         if self.obstacle:
             return
-        usual = max(
-            default_steps_per_year(run), self._steps_for_the_nodes(min(row.maturity for row in run.contracts.rows))
-        )
-        steps_per_year = max(run.run.steps_per_year or usual, math.ceil(needed))
-
-        defaults = np.append(0.0, Proxies(run, dates[1:]).expected_defaults())
-        thinnest = min(detach for _, detach in run.contracts.layers)
-        # Tranches that go per year, at the fastest. A single name takes at most all of one.
-        pace = (np.diff(defaults) / np.diff(dates)).max() * min(0.6 / thinnest, run.names)
-        self.fast_losses = bool(pace * np.diff(dates).max() > _LOSS_A_STEP)
-        self.resolution = graded_start(run, steps_per_year, max(usual, math.ceil(needed)), pace / _LOSS_A_STEP).refined(
-            refinement
+        usable = resolution is not None and resolution.steps_per_year >= needed
+        self.resolution: Resolution = (
+            resolution if resolution and usable else self._resolve(run, dates, math.ceil(needed))
         )
         self.records = np.array([self._chain(group) for group in self.groups], CHAIN)
         self.most_nodes = int(self.records["nodes"].max()) << self.resolution.levels
@@ -50,6 +48,16 @@ class Chains:
             self.obstacle = (
                 "its grid would be too fine, for a firm very near its barrier or with very little volatility"
             )
+
+    def _resolve(self, run: StructuralRun, dates: Floats, needed: int) -> Resolution:
+        shortest = min(row.maturity for row in run.contracts.rows)
+        usual = max(default_steps_per_year(run), self._steps_for_the_nodes(shortest), needed)
+        defaults = np.append(0.0, Proxies(run, dates[1:]).expected_defaults())
+        thinnest = min(detach for _, detach in run.contracts.layers)
+        # Tranches that go per year, at the fastest. A single name takes at most all of one.
+        pace = (np.diff(defaults) / np.diff(dates)).max() * min(0.6 / thinnest, run.names)
+        graded = graded_start(run, max(run.run.steps_per_year or usual, needed), usual, pace / _LOSS_A_STEP)
+        return graded._replace(dense=bool(pace * np.diff(dates).max() > _LOSS_A_STEP))
 
     def _steps_for_the_nodes(self, shortest: float) -> int:
         """The nodes' own error is large at short maturities, and where the market does not stir their phase."""

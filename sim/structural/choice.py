@@ -13,11 +13,13 @@ from sim.structural.engine import Engine
 from sim.structural.grid import Resolution, market_dominance
 
 
-def choose_engine(run: StructuralRun, legs: Legs, cells: Ints, loss_step: float, refinement: int = 1) -> Engine:
-    """The engine that the run names, or else the one that should reach a given error sooner."""
-    wanted, resolution = run.run.engine, direct_resolution(run).refined(refinement)
+def choose_engine(
+    run: StructuralRun, legs: Legs, cells: Ints, loss_step: float, wanted: str, fixed: Resolution | None
+) -> Engine:
+    """The engine that is wanted, or for "auto" the one that should reach a given error sooner."""
+    resolution = fixed or direct_resolution(run)
     if wanted != "direct":
-        chains = Chains(run, legs.times, refinement)
+        chains = Chains(run, legs.times, fixed)
         if chains.obstacle and wanted == "conditional":
             raise InputError(
                 f"run.engine: the conditional engine cannot price this pool: {chains.obstacle}. Use direct."
@@ -35,7 +37,7 @@ def _cost_ratio(run: StructuralRun, legs: Legs, chains: Chains, resolution: Reso
     direct = (resolution.steps_per_year * horizon + resolution.levels * resolution.width) * (60 + 1.2 * run.names)
     graded = chains.resolution.levels * chains.resolution.width
     steps = chains.resolution.steps_per_year * horizon + graded
-    observations = steps if chains.fast_losses else legs.cells + graded
+    observations = steps if chains.resolution.dense else legs.cells + graded
     mixing = 40 if groups == 1 else 450 * groups * max(1.0, run.names / 125)
     return float(steps * (50 + (40 + 0.6 * chains.records["nodes"]).sum()) + observations * mixing) / direct
 

@@ -55,10 +55,11 @@ class ConditionalEngine:
         steps = np.zeros((len(chains.groups), grid.steps), STEP)
         for row, group in zip(steps, chains.groups, strict=True):
             row["intensity"] = intensity = as_curve(group.jump_intensity).rate((grid.times[1:] + grid.times[:-1]) / 2)
-            row["drift"] = -group.payout - group.volatility**2 / 2 - math.expm1(group.jump_log_size) * intensity
+            row["drift"] = group.own_drift(intensity)
 
         # The legs take the curves as cubic between observations, so these are dense where losses come fast.
-        observed = np.union1d(grid.steps_ending(legs.times[1:]), np.flatnonzero((grid.level > 0) | chains.fast_losses))
+        dense = (grid.level > 0) | chains.resolution.dense
+        observed = np.union1d(grid.steps_ending(legs.times[1:]), np.flatnonzero(dense))
         self._times = grid.times[observed + 1]
         observation, distribution = np.full(grid.steps, -1), np.full(len(observed), -1)
         observation[observed] = np.arange(len(observed))

@@ -44,13 +44,14 @@ class Resolution(NamedTuple):
     steps_per_year: int
     levels: int = 0
     width: int = _WIDTH
+    dense: bool = False  # the conditional engine takes the pool's loss after every step
 
     def refined(self, factor: int) -> "Resolution":
-        return Resolution(self.steps_per_year * factor, self.levels, self.width * factor)
+        return self._replace(steps_per_year=self.steps_per_year * factor, width=self.width * factor)
 
 
 def build_grid(run: StructuralRun, dates: Floats, resolution: Resolution) -> Grid:
-    steps_per_year, levels, width = resolution
+    steps_per_year, levels, width, _ = resolution
     epoch_bounds = merge_times((as_curve(group.jump_intensity).knots for group in run.pool), dates[-1])
     fixed = merge_times([dates, epoch_bounds, as_curve(run.market.catastrophe.intensity).knots], dates[-1])
     counts = np.ceil((np.diff(fixed) - SAME_TIME / 2) * steps_per_year).astype(int)

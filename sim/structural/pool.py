@@ -35,7 +35,6 @@ def firm_terms(run: StructuralRun, grid: Grid) -> Records:
 
     middles = (grid.epoch_bounds[:-1] + grid.epoch_bounds[1:]) / 2
     intensity = np.array([as_curve(group.jump_intensity).rate(middles) for group in groups]).T
-    volatility, jump_size, payout = np.array([(g.volatility, g.jump_log_size, g.payout) for g in groups]).T
     terms = np.zeros((len(middles), racks), TERMS)
     terms["first"] = RACK * np.arange(racks)
     terms["size"] = np.minimum(RACK, run.names + -run.names % _VECTOR - terms["first"])
@@ -44,8 +43,8 @@ def firm_terms(run: StructuralRun, grid: Grid) -> Records:
     terms["recovery"] = by_firm([group.recovery for group in groups])
     terms["distance"] = by_firm([group.distance for group in groups], float(GONE))
     terms["beta"] = by_firm([group.beta for group in groups])
-    terms["volatility"] = by_firm(volatility)
-    terms["jump_size"] = by_firm(jump_size)
+    terms["volatility"] = by_firm([group.volatility for group in groups])
+    terms["jump_size"] = by_firm([group.jump_log_size for group in groups])
     terms["intensity"] = by_firm(intensity)
-    terms["drift"] = by_firm(-payout - volatility**2 / 2 - np.expm1(jump_size) * intensity)
+    terms["drift"] = by_firm(np.array([g.own_drift(rates) for g, rates in zip(groups, intensity.T, strict=True)]).T)
     return terms

@@ -45,15 +45,15 @@ class Proxies:
             picks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_MOST_CLASSES) + 0.5) / _MOST_CLASSES)
             groups, shares = tuple(groups[n] for n in order[picks]), np.full(_MOST_CLASSES, 1 / _MOST_CLASSES)
         self._shares = shares[:, None, None]
-        columns = np.array([(g.distance, g.beta, g.volatility, g.payout, g.jump_log_size) for g in groups]).T
-        self._distance, self._beta, sigma, payout, own_size = columns[:, :, None, None]
+        columns = np.array([(g.distance, g.beta, g.volatility, g.jump_log_size) for g in groups]).T
+        self._distance, self._beta, sigma, own_size = columns[:, :, None, None]
         exposure = np.array([as_curve(group.jump_intensity).integral(time) for group in groups])
         self._variance = np.maximum(sigma, 0.02) ** 2 * time
         self._drift = (
             market.curve.integral(time)
-            - (payout + sigma**2 / 2 + self._beta * market.jumps.intensity * market.jumps.mean_return) * time
+            + np.array([group.own_drift(each / time) for group, each in zip(groups, exposure, strict=True)]) * time
+            - self._beta * market.jumps.intensity * market.jumps.mean_return * time
             - math.expm1(market.catastrophe.log_size) * as_curve(market.catastrophe.intensity).integral(time)
-            - np.expm1(own_size) * exposure
         )
         self._jumped = -np.expm1(-exposure)
         self._own_jumps = own_size * exposure / np.maximum(self._jumped, 1e-300)  # their mean sum, given one or more

@@ -12,13 +12,14 @@ from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.montecarlo.regression import cross_fit, into_folds
 from sim.montecarlo.summation import tally_blocks
-from sim.montecarlo.tally import Estimate, Tally, estimates
-from sim.quoting import loss_levels
+from sim.montecarlo.tally import Estimate, Tally, estimates, student_widening
+from sim.quoting import exceedance, loss_levels
 from sim.structural.choice import choose_engine
 from sim.structural.controls import Controls
 from sim.structural.engine import Outcomes, Paths
+from sim.structural.grid import Resolution
 from sim.structural.market import market_batch, market_law
-from sim.structural.scenario import LANES
+from sim.structural.scenario import LANES, EventLaw
 from sim.structural.strata import Design, allocate, build_strata, plain_design
 
 DEFAULT_PATHS = 262_144
@@ -35,9 +36,17 @@ class Findings(NamedTuple):
     distribution: Estimate  # [the chance of a level's bin or of exceeding it, date, level, 1]
 
 
+class Layout(NamedTuple):
+    """A sampler's discrete choices. Runs that share them and a seed share their random numbers, and move smoothly."""
+
+    engine: str
+    resolution: Resolution
+    design: Design
+    events: EventLaw  # for which the design was made
+
+
 class Sampler:
-    def __init__(self, run: StructuralRun, design: Design | None = None, refinement: int = 1) -> None:
-        """Samplers that are given one design and one seed share their random numbers."""
+    def __init__(self, run: StructuralRun, like: Layout | None = None) -> None:
         self.run = run
         self.legs = legs = Legs(run.contracts, run.market.curve)
         self.distribution_cells = np.unique(
@@ -45,13 +54,21 @@ class Sampler:
         )
         self.largest_loss = _largest_loss(run)
         self.loss_levels = loss_levels(run, self.largest_loss)
-        self.engine = choose_engine(run, legs, self.distribution_cells, self.loss_levels[1], refinement)
+        engine, resolution = like[:2] if like else (run.run.engine, None)
+        self.engine = choose_engine(run, legs, self.distribution_cells, self.loss_levels[1], engine, resolution)
         self.law = market_law(run.market, self.engine.grid)
         self.controls = Controls(run, legs, self.engine.grid)
         stratified = run.run.sampling == "stratified"
         # A Sobol replicate has paths of many weights, and the heaviest rare ones are about this light.
         self.prior = self.controls.prior(1e-6 if stratified else 1 / LANES)
-        self.design = design or (self._stratify() if stratified else plain_design())
+        if like:
+            self.design = like.design.moved(like.events, self.law.events)
+        else:
+            self.design = self._stratify() if stratified else plain_design()
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.engine.name, self.engine.resolution, self.design, self.law.events)
 
     @property
     def fewest_blocks(self) -> int:
@@ -84,8 +101,7 @@ class Sampler:
         figures = self._figures(np.zeros((1, *self.legs.history_shape)), self._empty(1), np.zeros(1, int))
         values, losses, distribution = estimates(tally, *(part.shape[1:] for part in figures))
         both = cross_fit(values, tally.replicates, self.prior) if self.controls.names else (values, values)
-        # A mean's distance from the truth is Student's t in its estimated error, which is wider than a normal.
-        widening = (tally.replicates - 1) / (tally.replicates - 3)
+        widening = student_widening(tally.replicates)
         return Findings(*(Estimate(each.mean, widening * each.covariance) for each in (*both, losses, distribution)))
 
     def _empty(self, replicates: int) -> Outcomes:
@@ -97,9 +113,7 @@ class Sampler:
         values = self.legs.value(histories)
         if self.controls.names:
             values = into_folds(values, self.controls.regressors(outcomes.controls), numbers)
-        distribution = np.zeros((len(values), 2, *outcomes.distribution.shape[1:]))
-        distribution[:, 0] = outcomes.distribution
-        distribution[:, 1, :, :-1] = np.cumsum(outcomes.distribution[..., :0:-1], axis=-1)[..., ::-1]
+        distribution = np.stack([outcomes.distribution, exceedance(outcomes.distribution)], axis=1)
         return [values, histories[:, :, LOSS, END, :, None], distribution[..., None]]
 
     def _stratify(self) -> Design:

@@ -63,6 +63,18 @@ class Design:
         batches["weight"] = (chances(self.strata) / self.sizes)[stratum]
         return batches.ravel()
 
+    def moved(self, old: EventLaw, new: EventLaw) -> "Design":
+        """The same ranges of counts under other intensities: a path keeps its jumps, and its weight moves."""
+        strata = self.strata.copy()
+        for field, before, after in (
+            ("jumps", old.jump_tail, new.jump_tail),
+            ("catastrophes", old.catastrophe_tail, new.catastrophe_tail),
+        ):
+            cuts = self.strata[field]
+            counts = np.minimum((before > cuts[..., None]).sum(axis=-1), len(after) - 1)
+            strata[field] = np.where((cuts > 0) & (cuts < 1), np.minimum(after[counts], 1), cuts)
+        return Design(strata, self.sizes, self.replicates)
+
     def replicate_numbers(self, blocks: range) -> Ints:
         return np.ravel(np.array(blocks)[:, None] * self.replicates + np.arange(self.replicates))
 
