@@ -23,7 +23,7 @@ DEFAULT_PRESET = "cgy-series-5"
 _LARGEST_FILE = 32 * 2**20
 _HERE = Path(__file__).parent
 # A wheel has the folder inside this package, and a checkout has it beside.
-_CONFIGS = _HERE / "configs" if (_HERE / "configs").is_dir() else _HERE.parent / "configs"
+CONFIGS = _HERE / "configs" if (_HERE / "configs").is_dir() else _HERE.parent / "configs"
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Run
 T = TypeVar("T", bound=Table)
@@ -77,12 +77,16 @@ def run_text(run: Run) -> str:
 
 def presets() -> dict[str, Path]:
     """The presets' files by name, with numbers in their natural order."""
-    paths = (_CONFIGS / "presets").glob("*.toml")
+    paths = (CONFIGS / "presets").glob("*.toml")
     return {path.stem: path for path in sorted(paths, key=lambda p: re.sub(r"\d+", lambda m: m[0].zfill(9), p.stem))}
 
 
 def read_text(path: Path) -> str:
     """A text file as people save it: in UTF-8, -16 or -32, with or without a mark, and with any line ends."""
+    return decode_text(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)
@@ -92,9 +96,19 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: this is an HDF5 file, not text. To read a result, use tranchesim show.")
     if len(data) > _LARGEST_FILE:
         raise InputError(f"{path}: it is larger than {_LARGEST_FILE // 2**20} MB. Check that it is the right file.")
+    return data
+
+
+def decode_text(data: bytes, path: Path, *, legacy: str | None = None, errors: str = "strict") -> str:
+    """`legacy` is the encoding of bytes that are neither marked nor valid UTF-8. `errors` is as in `bytes.decode`."""
     encoding = _encoding(data)
+    if legacy and encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8):
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            encoding = legacy
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not valid {encoding.upper()}. Save the file as UTF-8.") from None
