@@ -7,11 +7,14 @@ import sys
 import click
 
 from mpi_jobs.bias_command import bias
+from mpi_jobs.calibrate_command import calibrate
+from mpi_jobs.firms_command import firms
 from mpi_jobs.flags import SETTINGS, json_option
 from mpi_jobs.options_command import options
 from mpi_jobs.price_command import price, print_prices
 from mpi_jobs.process import BAD_INPUT, FAILED, INTERRUPTED, Process
 from mpi_jobs.ranks import RankFailure, Ranks
+from mpi_jobs.read_command import read
 from sim import InputError, PricingError, __version__, load_run
 from sim.complaints import nearest
 from sim.runfile import presets, read_text
@@ -51,6 +54,7 @@ def cli() -> None:
       tranchesim presets cgy-series-9 > run.toml
       tranchesim price run.toml -o run.h5
       tranchesim show run.h5
+      tranchesim calibrate run.toml --quotes quotes.csv -o fitted.toml
     """
 
 
@@ -89,5 +93,5 @@ def list_presets(name: str | None) -> None:
         raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
 
 
-for _command in (price, options, bias):
+for _command in (price, calibrate, options, bias, firms, read):
     cli.add_command(_command)

@@ -27,7 +27,7 @@ _BLANKS = {"", "-", "--", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "null"
 # The last three are undecoded bytes that mean the same in every Windows code page.
 _MARKS = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
-    | {"\u2019": "'", "\u200b": "", "\udc96": "-", "\udc97": "-", "\udca0": " "}
+    | {"\u2019": "'", "\u200b": "", chr(0xDC96): "-", chr(0xDC97): "-", chr(0xDCA0): " "}
 )
 _NUMBER = re.compile(rf"([-+]?) ?([\d.,][\d.,' ]*?)(e[-+]?\d{{1,3}})?(-?) ?({'|'.join(UNIT_WORDS)})?", re.ASCII)
 _PLAIN = re.compile(r"-?\d{1,20}(\.(\d{1,2}|\d{4,30}))?", re.ASCII)

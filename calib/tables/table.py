@@ -54,7 +54,8 @@ class Table:
 
     def column(self, key: str) -> Column | None:
         """The column for a key. Of several, the one whose synonym is listed first."""
-        order = [plain_name(word) for word in (key, *self._synonyms[key])]
+        words = self._synonyms[key]
+        order = [plain_name(word) for word in (words if key in words else (key, *words))]
         found = sorted((column for column in self.columns if column.key == key), key=lambda c: order.index(c.name))
         if len(found) > 1 and found[0].name == found[1].name:
             cause = f"column {found[0].position + 1} is also the {key}. Rename or remove one of them."
@@ -170,8 +171,8 @@ class Table:
         except Ambiguous:
             raise
         except InputError:
-            cause = InputError(f"{shown(text)} is not a maturity. Write years, a tenor such as 6M, or a date.")
-            raise self._placed(row, column, cause) from None
+            error = InputError(f"{shown(text)} is not a maturity. Write years, a tenor such as 6M, or a date.")
+            raise self._placed(row, column, error) from None
         if start is None:
             cause = f"{shown(text)} is a date, and the day of the quote is not given. Add a date column."
             raise self.error(row, column, cause)

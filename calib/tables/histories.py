@@ -1,0 +1,393 @@
+"""Users' histories of returns or prices, and of balance sheets, as arrays by date."""
+
+import math
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calib.observations import Day
+from calib.tables.cells import fold, shown
+from calib.tables.dialect import PLAIN, Ambiguous, Dialect
+from calib.tables.layout import header_words, plain_name
+from calib.tables.table import DATE, Column, Row, Sizes, Table, read_table
+from sim.arrays import Floats
+from sim.complaints import nearest
+from sim.errors import InputError
+
+Dates: TypeAlias = NDArray[np.datetime64]
+_Cells: TypeAlias = list[tuple[Row, Column]]
+_Entry: TypeAlias = tuple[Day, Row, Column, list[float]]
+
+DAYS_A_YEAR = 365.25
+# Periods a year, by the days between dates.
+_FREQUENCIES = {252: (1, 1), 52: (6, 8), 12: (27, 33), 4: (88, 94)}
+_HIGHEST_RATE = 0.2  # a year; a riskless return above it can only be a yearly rate
+
+_NAME = ("ticker", "label", "firm", "company", "symbol", "tic", "issuer", "entity", "permno", "id")
+_RETURNS_COLUMNS = {
+    "date": (*DATE, "month", "week"),
+    "name": (*_NAME, "series"),
+    "return": ("returns", "ret", "total return", "equity return", "simple return"),
+    "price": ("adj close", "adjusted close", "close", "prices", "px last", "level"),
+    "value": (),
+}
+_ROLES = {
+    "market": ("mkt", "market index", "S&P 500", "SPX", "GSPC", "SPY", "sprtrn", "vwretd"),
+    "bonds": ("bond", "bond index", "bond proxy", "LQD"),
+    "riskless": ("risk free", "RF", "T-bill", "rate"),
+}
+_SHEET_COLUMNS = {
+    "date": (*DATE, "datadate", "report date", "period end"),
+    "name": _NAME,
+    "debt": ("book debt", "total debt"),
+    "short_term_debt": ("short debt", "st debt", "current debt", "dlcq", "dlc"),
+    "long_term_debt": ("long debt", "lt debt", "dlttq", "dltt"),
+    "market_equity": ("market cap", "market capitalisation", "market capitalization", "mkt cap", "market value",
+                      "market value of equity", "mkvaltq", "equity"),
+    "shares": ("shares outstanding", "cshoq", "csho"),
+    "price": ("share price", "stock price", "prccq"),
+    "cash": ("cash holdings", "cash and equivalents", "cheq", "che"),
+    "dividend_yield": ("div yield",),
+    "bond_yield": ("debt yield",),
+    "spread": ("credit spread", "cds spread", "bond spread", "cds"),
+}  # fmt: skip
+_RATE_SIZES: Sizes = {"decimal": (0, 0.12), "percent": (0.5, 50)}
+_YIELD_SIZES: Mapping[str, Sizes] = {
+    "dividend_yield": _RATE_SIZES,
+    "bond_yield": _RATE_SIZES,
+    "spread": {"decimal": (0, 0.08), "bp": (15, 5000)},
+}
+# Only at the end and set off, since BP and PT are also firms.
+_UNIT_SUFFIX = re.compile(r"\s*(%|[(\[](in )?(%|pct|percent|bps?|decimal)[)\]]|_(pct|bps?))$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Returns:
+    """Simple returns over the periods that end on `dates`, which rise. A gap is NaN."""
+
+    dates: Dates
+    per_year: int
+    market: Floats
+    bonds: Floats
+    riskless: Floats
+    equity: Mapping[str, Floats]
+    problems: Mapping[str, str] = field(default_factory=dict)  # why a firm's returns cannot be used
+
+
+@dataclass(frozen=True)
+class BalanceSheets:
+    """One firm's figures on `dates`, which rise. A single row holds at all times. A gap is NaN."""
+
+    dates: Dates
+    debt: Floats
+    equity: Floats
+    cash: Floats
+    dividend_yield: Floats
+    bond_yield: Floats
+    spread: Floats
+
+
+def read_histories(
+    returns: str | os.PathLike[str],
+    balance_sheets: str | os.PathLike[str],
+    named: Mapping[str, str | None],
+    dialect: Dialect = PLAIN,
+) -> tuple[Returns, dict[str, BalanceSheets], list[str]]:
+    """The two tables, with each firm spelt as in the balance sheets, and remarks on how they were read.
+
+    `named` gives the series that are the "market", the "bonds" and "riskless", where the usual names do not.
+    """
+    books = read_table(balance_sheets, _SHEET_COLUMNS, dialect, fits=lambda table: table.has("debt", "long_term_debt"))
+    sheets = _balance_sheets(books)
+    firms = {fold(label): label for label in sheets}
+    quotes = read_table(
+        returns,
+        _RETURNS_COLUMNS,
+        dialect,
+        is_label=lambda header: fold(header) in firms or _usual_role(header) is not None,
+        fits=lambda table: table.has("date") and not any("debt" in column.name for column in table.columns),
+    )
+    history = _returns(quotes, firms, named)
+    complete = {label: sheet for label, sheet in sheets.items() if len(sheet.dates)}
+    return history, complete, [*quotes.remarks, *books.remarks]
+
+
+def periods_per_year(dates: Dates) -> int | None:
+    """By the usual step between dates, so that gaps do not count. None where that is no day, week, month or quarter."""
+    if len(dates) < 2:
+        return None
+    step = np.quantile(np.diff(dates).astype(float), 0.4, method="lower")
+    found = next((count for count, (least, most) in _FREQUENCIES.items() if least <= step <= most), None)
+    # Two days in seven are weekends where every day has a return.
+    return 365 if found == 252 and np.mean(np.is_busday(dates)) < 0.8 else found
+
+
+def returns_from_prices(dates: Dates, prices: Floats, per_year: int) -> Floats:
+    """A return across missing dates is a gap, since its variance is that of several periods."""
+    if per_year == 252:
+        whole = np.busday_count(dates[:-1], dates[1:]) <= 2  # allows a holiday
+    else:
+        whole = np.diff(dates).astype(float) <= 1.6 * DAYS_A_YEAR / per_year
+    return np.concatenate(([np.nan], np.where(whole, prices[1:] / prices[:-1] - 1, np.nan)))
+
+
+def _returns(table: Table, firms: Mapping[str, str], named: Mapping[str, str | None]) -> Returns:
+    # pandas leaves the column of dates without a header.
+    when = table.columns[0] if not (table.has("date") or table.columns[0].header) else table.require("date")
+    series = _series(table, when, firms, named)
+    roles = {role: _find_role(table, role, named.get(role), series, firms) for role in _ROLES}
+    index = roles["market"]
+    assert index is not None
+    calendar = sorted({table.date(row, when) for row, _ in series[index]})
+    dates = np.array(calendar, "datetime64[D]")
+    per_year = periods_per_year(dates)
+    if per_year is None:
+        cause = "the market's dates are not daily, weekly, monthly or quarterly. Give a history at one of those steps."
+        raise table.error(table.header_row, when, cause)
+    are_prices = _are_prices(table, series[index])
+    places = {day: n for n, day in enumerate(calendar)}
+
+    def read(label: str, bare: str) -> list[_Entry]:
+        return [
+            (table.date(row, when), row, column, [table.number(row, column, bare=bare) or 0.0])
+            for row, column in series[label]
+        ]
+
+    def aligned(entries: list[_Entry]) -> Floats:
+        values = np.full(len(dates), np.nan)
+        for day, (value,) in _once_a_date(table, entries).items():
+            if day in places:
+                values[places[day]] = value
+        return values
+
+    def unit_of(name: str, labels: Sequence[str]) -> str:
+        if are_prices:
+            return "decimal"
+        # A year's typical move is under 0.7 as a decimal, and over 1.5 in percent, even for bonds.
+        scale = per_year**-0.5
+        sizes = {"decimal": (0, 0.7 * scale), "percent": (1.5 * scale, 100 * scale)}
+        return table.flagged_unit(name, "returns") or _unit(table, name, [c for n in labels for c in series[n]], sizes)
+
+    def returns_of(label: str, bare: str) -> Floats:
+        entries = read(label, bare)
+        _check_values(table, entries, are_prices)
+        values = aligned(entries)
+        return returns_from_prices(dates, values, per_year) if are_prices else values
+
+    market_unit = unit_of("market", [index])
+    market = returns_of(index, market_unit)
+    riskless = np.zeros(len(dates))
+    if label := roles["riskless"]:
+        is_rate = are_prices or bool(re.search("rate|yield", label.lower()))
+        # A period's return is too small for its size to tell its unit, so it shares the market's.
+        shared = market_unit if market_unit != "decimal" and not is_rate else None
+        bare = table.flagged_unit("riskless") or shared or _unit(table, "riskless", series[label], _RATE_SIZES)
+        riskless = _riskless_returns(table, label, aligned(read(label, bare)), per_year, is_rate)
+    else:
+        table.remarks.append("The returns have no riskless rate. A constant one is assumed, which moves no estimate.")
+    if label := roles["bonds"]:
+        bonds = returns_of(label, unit_of("bonds", [label]))
+    else:
+        bonds = riskless
+        table.remarks.append("Debt is taken to earn the riskless rate.")
+
+    labels = [label for label in series if label not in roles.values()]
+    bare = unit_of("returns", [label for label in labels if fold(label) in firms])
+    # A column with no balance sheet may hold anything.
+    equity = {n: returns_of(n, bare) if fold(n) in firms else np.full(len(dates), np.nan) for n in labels}
+    problems = {}
+    for label in filter(None, (*labels, roles["bonds"])):
+        own = np.array(sorted({table.date(row, when) for row, _ in series[label]}), "datetime64[D]")
+        if len(own) > 2 and periods_per_year(own) != per_year:
+            if label == roles["bonds"]:
+                raise InputError(f"{table.place}: {shown(label)} is not dated at the market's step. Give both at one.")
+            problems[label] = "its dates are not at the market's step"
+    return Returns(dates, per_year, market, bonds, riskless, equity, problems)
+
+
+def _series(table: Table, when: Column, firms: Mapping[str, str], named: Mapping[str, str | None]) -> dict[str, _Cells]:
+    """The cells of each firm or index, in a wide table or a long one."""
+    spellings = dict(firms)
+    series: dict[str, _Cells] = defaultdict(list)
+    columns = [column for column in table.columns if column.header and column != when]
+    if name := table.column("name"):
+        values = table.column("return") or table.column("price") or table.column("value")
+        if values is None:
+            raise table.lacks("return or price column", "Add one, or give a column for each firm.")
+        for row in table.rows:
+            if not table.is_blank(row, values):
+                label = _label(table, row, name)
+                series[spellings.setdefault(fold(label), label)].append((row, values))
+        # The indices may stand beside the firms' rows.
+        wanted = {fold(label) for label in named.values() if label}
+        columns = [column for column in table.others if _usual_role(column.header) or fold(column.header) in wanted]
+    for column in columns:
+        label = _UNIT_SUFFIX.sub("", header := table.header(column))
+        column = column._replace(key=None, unit=column.unit if label != header else None)
+        series[spellings.setdefault(fold(label), label)] += [
+            (row, column) for row in table.rows if not table.is_blank(row, column)
+        ]
+    return dict(series)
+
+
+def _label(table: Table, row: Row, column: Column) -> str:
+    if not (label := table.text(row, column)):
+        raise table.error(row, column, "there is no name. Give one in every row.")
+    return label
+
+
+def _usual_role(header: str) -> str | None:
+    words = header_words(header)[0]
+    is_described = len(words) > 1 and words[-1] in ("return", "returns", "ret", "price", "rate", "yield")
+    name = "".join(words[:-1] if is_described else words)
+    return next((role for role, names in _ROLES.items() if name in map(plain_name, (role, *names))), None)
+
+
+def _find_role(
+    table: Table, role: str, wanted: str | None, series: Mapping[str, _Cells], firms: Mapping[str, str]
+) -> str | None:
+    if wanted:
+        found = [label for label in series if fold(label) == fold(_UNIT_SUFFIX.sub("", wanted))]
+        if not found and role != "market" and fold(wanted) == "none":
+            return None
+        if not found:
+            hint = nearest(wanted, series, "series")
+            raise InputError(f"{table.place}: --{role}: there is no series {shown(wanted)}. {hint}")
+    else:
+        # RF is also a bank.
+        found = [label for label in series if fold(label) not in firms and _usual_role(label) == role]
+    if len(found) > 1:
+        choices = " and ".join(map(shown, found))
+        raise Ambiguous(f"{table.place}: {choices} could each be the {role} series. Choose one with --{role}.")
+    if not found and role != "riskless":
+        other = ", or give --bonds none to treat debt as riskless" * (role == "bonds")
+        raise InputError(f"{table.place}: there is no {role} series. Name its column with --{role}{other}.")
+    if found and not series[found[0]]:
+        raise InputError(f"{table.place}: the {role} series {shown(found[0])} is empty. Fill it in.")
+    return found[0] if found else None
+
+
+def _are_prices(table: Table, market: _Cells) -> bool:
+    """By the header in a long table. Otherwise by the market, whose returns would be negative at some time."""
+    row, column = market[0]
+    if column.key in ("return", "price"):
+        return column.key == "price"
+    values = np.array([table.number(*cell) for cell in market])
+    if values.min() > 0 and abs(np.median(values) - 1) < 0.05 and np.diff(values).std() > values.std():
+        raise table.error(row, column, "these look like gross returns, one plus the return. Subtract 1.")
+    return bool(values.min() > 0)
+
+
+def _check_values(table: Table, entries: list[_Entry], are_prices: bool) -> None:
+    values = [value for *_, (value,) in entries]
+    if not values:
+        return
+    _, row, column, _ = entries[int(np.argmin(values))]
+    text = shown(row.at(column.position))
+    if are_prices and min(values) <= 0:
+        raise table.error(row, column, f"{text} is not a price, as the market's figures are. Leave a gap blank.")
+    if not are_prices and min(values) < -1:
+        raise table.error(row, column, f"{text} is a loss of over 100%. Check its unit, and leave a gap blank.")
+    if not are_prices and min(values) > 0.05 and len(values) > 2:
+        raise table.error(row, column, f"{text} is the lowest return. Give returns throughout, or prices throughout.")
+
+
+def _unit(table: Table, name: str, cells: _Cells, sizes: Sizes) -> str:
+    sample = cells[:: 1 + len(cells) // 5000]  # enough for a median
+    places = ((row, column, row.at(column.position)) for row, column in sample if not table.stated_unit(column))
+    return table.unit_by_size(name, places, sizes, "")
+
+
+def _riskless_returns(table: Table, label: str, values: Floats, per_year: int, is_rate: bool) -> Floats:
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        raise InputError(f"{table.place}: {shown(label)} has none of the market's dates. Give it on those.")
+    # A rate moves slowly, so the last one fills a gap.
+    values = values[known[np.maximum(np.searchsorted(known, np.arange(len(values)), "right") - 1, 0)]]
+    is_rate = is_rate or values.mean() * per_year > _HIGHEST_RATE
+    values = values / per_year if is_rate else values
+    mean = float(values.mean()) * per_year
+    if abs(mean) > 0.5:
+        raise InputError(f"{table.place}: {shown(label)} averages {mean:.0%} a year. Give a rate, and check its unit.")
+    kind = "a yearly rate" if is_rate else "each period's riskless return"
+    table.remarks.append(f"{table.place}: {shown(label)} is read as {kind}, and averages {mean:.2%} a year.")
+    return values
+
+
+def _balance_sheets(table: Table) -> dict[str, BalanceSheets]:
+    name, when = table.require("name"), table.column("date")
+    debts = _either(table, "debt", ("short_term_debt", "long_term_debt"))
+    equities = _either(table, "market_equity", ("shares", "price"))
+    cash = table.column("cash")
+    yields = [
+        (column := table.column(key), table.bare_unit(key, [column], sizes, "percent decimal bp"))
+        for key, sizes in _YIELD_SIZES.items()
+    ]
+
+    def figure(row: Row, column: Column | None, bare: str | None = None) -> float:
+        value = table.number(row, column, bare=bare)
+        if value is None or column is None:
+            return math.nan
+        text = shown(row.at(column.position))
+        if bare and not -0.05 <= value <= 0.5:
+            raise table.error(row, column, f"{text} is {value:.0%} a year. Check its unit.")
+        if not bare and (value <= 0 if column in equities else value < 0):
+            raise table.error(row, column, f"{text} is not a positive amount. Correct it, or leave it blank.")
+        return value
+
+    spellings: dict[str, str] = {}
+    entries: dict[str, list[_Entry]] = {}
+    incomplete = []
+    for row in table.rows:
+        label = _label(table, row, name)
+        own = entries.setdefault(spellings.setdefault(fold(label), label), [])
+        debt = sum(figure(row, column) for column in debts)
+        equity = math.prod(figure(row, column) for column in equities)
+        if math.isnan(debt + equity):
+            incomplete.append(row.number)
+            continue
+        figures = [debt, equity, figure(row, cash), *(figure(row, *column) for column in yields)]
+        own.append((table.date(row, when) if when else None, row, name, figures))
+    if incomplete:
+        count, first = len(incomplete), incomplete[0]
+        table.remarks.append(f"{table.place}: rows that lack debt or equity are left out: {count}, from row {first}.")
+    sheets = {}
+    for label, own in entries.items():
+        by_date = _once_a_date(table, own)
+        dates = np.array(list(by_date), "datetime64[D]")
+        order = np.argsort(dates)
+        sheets[label] = BalanceSheets(dates[order], *np.array(list(by_date.values())).reshape(-1, 6)[order].T)
+    return sheets
+
+
+def _either(table: Table, whole: str, parts: tuple[str, str]) -> list[Column]:
+    if column := table.column(whole):
+        return [column]
+    if not all(map(table.has, parts)):
+        raise table.lacks(f"{whole} column", f"Add one, or both {' and '.join(parts)}.")
+    return [table.require(part) for part in parts]
+
+
+def _once_a_date(table: Table, entries: Sequence[_Entry]) -> dict[Day, Sequence[float]]:
+    """One series' figures by date, with repeats settled as the dialect says."""
+    groups: dict[Day, list[_Entry]] = defaultdict(list)
+    for entry in entries:
+        groups[entry[0]].append(entry)
+    settled: dict[Day, Sequence[float]] = {}
+    for day, group in groups.items():
+        _, first, _, figures = group[0]
+        differing = [e for e in group[1:] if e[3] != figures and not np.array_equal(e[3], figures, equal_nan=True)]
+        if differing and table.dialect.duplicates is None:
+            _, row, column, _ = differing[0]
+            cause = f"it repeats row {first.number} with other figures. Give --duplicates first, last or mean."
+            raise table.error(row, column, cause, Ambiguous)
+        if differing and table.dialect.duplicates == "mean":
+            figures = np.mean([entry[3] for entry in group], axis=0).tolist()
+        settled[day] = group[-1][3] if table.dialect.duplicates == "last" else figures
+    return settled
