@@ -2,50 +2,25 @@
 
 import datetime
 import math
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from calib.tables.dialect import PLAIN, Dialect
+from calib.tables.histories import DAYS_A_YEAR, BalanceSheets, Returns, read_histories
 from sim import InputError, Run, load_run
 from sim.arrays import Floats
-
-Dates: TypeAlias = NDArray[np.datetime64]
+from sim.models.market import Market
+from sim.runfile import DEFAULT_PRESET, Source
 
 POOL_KEYS = ("beta", "volatility", "leverage", "payout")
 FEWEST_RETURNS = 12
+CGY_SPREAD_BP = 44.0  # the five-year index, CGY Table 4
 _LEAST_LEVERAGE = 1e-9  # the least that a run file takes
-_DAYS_A_YEAR = 365.25
-# Periods a year, by the days between dates.
-_FREQUENCIES = {252: (1, 1), 52: (6, 8), 12: (27, 33), 4: (88, 94)}
-
-
-@dataclass(frozen=True)
-class Returns:
-    """Simple returns over the periods that end on `dates`, which rise. A gap is NaN."""
-
-    dates: Dates
-    per_year: int
-    market: Floats
-    bonds: Floats
-    riskless: Floats
-    equity: Mapping[str, Floats]
-
-
-@dataclass(frozen=True)
-class BalanceSheets:
-    """One firm's figures on `dates`, which rise. A single row holds at all times. A gap is NaN."""
-
-    dates: Dates
-    debt: Floats
-    equity: Floats
-    cash: Floats
-    dividend_yield: Floats
-    bond_yield: Floats
-    spread: Floats
 
 
 @dataclass(frozen=True)
@@ -92,23 +67,48 @@ class NotEstimable(ValueError):
     """Why one firm has no estimate."""
 
 
-def periods_per_year(dates: Dates) -> int | None:
-    """By the usual step between dates, so that gaps do not count. None where that is no day, week, month or quarter."""
-    if len(dates) < 2:
-        return None
-    step = np.quantile(np.diff(dates).astype(float), 0.4, method="lower")
-    found = next((count for count, (least, most) in _FREQUENCIES.items() if least <= step <= most), None)
-    # Two days in seven are weekends where every day has a return.
-    return 365 if found == 252 and np.mean(np.is_busday(dates)) < 0.8 else found
+def estimate_firms(
+    run: Source = DEFAULT_PRESET,
+    *,
+    returns: str | os.PathLike[str],
+    balance_sheets: str | os.PathLike[str],
+    market: str | None = None,
+    bonds: str | None = None,
+    riskless: str | None = None,
+    end: datetime.date | None = None,
+    years: float = 5.0,
+    spread_bp: float = CGY_SPREAD_BP,
+    net_of_cash: bool = False,
+    dialect: Dialect = PLAIN,
+) -> PoolEstimate:
+    """Each firm's beta, volatility, leverage and payout, from two CSV or xlsx tables.
 
-
-def returns_from_prices(dates: Dates, prices: Floats, per_year: int) -> Floats:
-    """A return across missing dates is a gap, since its variance is that of several periods."""
-    if per_year == 252:
-        whole = np.busday_count(dates[:-1], dates[1:]) <= 2  # allows a holiday
-    else:
-        whole = np.diff(dates).astype(float) <= 1.6 * _DAYS_A_YEAR / per_year
-    return np.concatenate(([np.nan], np.where(whole, prices[1:] / prices[:-1] - 1, np.nan)))
+    `market`, `bonds` and `riskless` name series of `returns` that lack the usual names. The window is the `years` up
+    to `end`, by default the last date. The run's rate and dividend yield, and `spread_bp`, enter the payout of firms
+    without their own. Raises InputError on bad input, and where no firm can be estimated.
+    """
+    if not 0 < years <= 200:
+        raise InputError(f"--years: {years:g} is not a length of window. Give more than 0 and at most 200.")
+    if not (spread_bp == 0 or 1 <= spread_bp <= 5000):
+        raise InputError(f"--spread-bp: {spread_bp:g} is not a spread in bp. Give 0, or from 1 to 5000.")
+    loaded = load_run(run)
+    if not isinstance(loaded.market, Market):
+        raise InputError(f"RUN: the {loaded.model} model has no asset beta or payout. Give a structural run.")
+    named = {"market": market, "bonds": bonds, "riskless": riskless}
+    history, sheets, remarks = read_histories(returns, balance_sheets, named, dialect)
+    yields = {"rate": loaded.market.rate, "dividend_yield": loaded.market.dividend_yield, "spread": spread_bp / 1e4}
+    try:
+        pool = estimate_pool(history, sheets, end=end, years=years, net_of_cash=net_of_cash, **yields)
+    except InputError as error:
+        raise InputError(f"{os.fspath(returns)}: {error}") from None
+    if not pool.firms:
+        examples = {cause: label for label, cause in reversed(list(pool.left_out.items()))}
+        causes = "; ".join(f"{label!r}: {cause}" for cause, label in list(examples.items())[:3])
+        raise InputError(
+            f"{os.fspath(returns)} and {os.fspath(balance_sheets)}: no firm can be estimated ({causes}). "
+            "Check those firms' names, dates and figures in both tables."
+        )
+    return replace(pool, remarks=(*remarks, *pool.remarks))
 
 
 def payout_ratio(leverage: float, dividend_yield: float, bond_yield: float) -> float:
@@ -143,7 +143,7 @@ def estimate_pool(
 ) -> PoolEstimate:
     """Every firm in either table, over the window of `years` up to `end`. The yields serve firms without their own."""
     last = returns.dates[-1] if end is None else np.datetime64(end, "D")
-    start = last - np.timedelta64(round(years * _DAYS_A_YEAR), "D")
+    start = last - np.timedelta64(round(years * DAYS_A_YEAR), "D")
     usable = (returns.dates > start) & (returns.dates <= last)
     usable &= np.isfinite(returns.market + returns.bonds + returns.riskless)
     if usable.sum() < FEWEST_RETURNS:
@@ -157,10 +157,14 @@ def estimate_pool(
     for label in sorted({*returns.equity, *sheets}):
         try:
             if label not in sheets or label not in returns.equity:
-                raise NotEstimable("it has no returns" if label in sheets else "it has no balance sheet")
+                raise NotEstimable("it has no returns" if label in sheets else "it has no complete balance sheet")
+            if label in returns.problems:
+                raise NotEstimable(returns.problems[label])
             sheet = sheets[label]
             market, assets = _excess_returns(returns, returns.equity[label], sheet, usable)
             fit = regress(market, assets, returns.per_year)
+            if abs(fit[0]) > 5 or fit[2] > 2:
+                raise NotEstimable(f"a beta of {fit[0]:.3g} with a volatility of {fit[2]:.0%} is more than a run takes")
             rows = _rows_in_window(sheet, start, last)
             assets_value = (sheet.debt + sheet.equity)[rows]
             leverage = float(np.mean(sheet.debt[rows] / assets_value))

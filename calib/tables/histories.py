@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from calib.observations import Day
 from calib.tables.cells import fold, shown
 from calib.tables.dialect import PLAIN, Ambiguous, Dialect
+from calib.tables.gather import Entry, distinct
 from calib.tables.layout import header_words, plain_name
 from calib.tables.table import DATE, Column, Row, Sizes, Table, read_table
 from sim.arrays import Floats
@@ -159,9 +160,9 @@ def _returns(table: Table, firms: Mapping[str, str], named: Mapping[str, str | N
             for row, column in series[label]
         ]
 
-    def aligned(entries: list[_Entry]) -> Floats:
+    def aligned(label: str, entries: list[_Entry]) -> Floats:
         values = np.full(len(dates), np.nan)
-        for day, (value,) in _once_a_date(table, entries).items():
+        for day, (value,) in _once_a_date(table, label, entries).items():
             if day in places:
                 values[places[day]] = value
         return values
@@ -177,7 +178,7 @@ def _returns(table: Table, firms: Mapping[str, str], named: Mapping[str, str | N
     def returns_of(label: str, bare: str) -> Floats:
         entries = read(label, bare)
         _check_values(table, entries, are_prices)
-        values = aligned(entries)
+        values = aligned(label, entries)
         return returns_from_prices(dates, values, per_year) if are_prices else values
 
     market_unit = unit_of("market", [index])
@@ -188,7 +189,7 @@ def _returns(table: Table, firms: Mapping[str, str], named: Mapping[str, str | N
         # A period's return is too small for its size to tell its unit, so it shares the market's.
         shared = market_unit if market_unit != "decimal" and not is_rate else None
         bare = table.flagged_unit("riskless") or shared or _unit(table, "riskless", series[label], _RATE_SIZES)
-        riskless = _riskless_returns(table, label, aligned(read(label, bare)), per_year, is_rate)
+        riskless = _riskless_returns(table, label, aligned(label, read(label, bare)), per_year, is_rate)
     else:
         table.remarks.append("The returns have no riskless rate. A constant one is assumed, which moves no estimate.")
     if label := roles["bonds"]:
@@ -359,7 +360,7 @@ def _balance_sheets(table: Table) -> dict[str, BalanceSheets]:
         table.remarks.append(f"{table.place}: rows that lack debt or equity are left out: {count}, from row {first}.")
     sheets = {}
     for label, own in entries.items():
-        by_date = _once_a_date(table, own)
+        by_date = _once_a_date(table, label, own)
         dates = np.array(list(by_date), "datetime64[D]")
         order = np.argsort(dates)
         sheets[label] = BalanceSheets(dates[order], *np.array(list(by_date.values())).reshape(-1, 6)[order].T)
@@ -374,20 +375,9 @@ def _either(table: Table, whole: str, parts: tuple[str, str]) -> list[Column]:
     return [table.require(part) for part in parts]
 
 
-def _once_a_date(table: Table, entries: Sequence[_Entry]) -> dict[Day, Sequence[float]]:
-    """One series' figures by date, with repeats settled as the dialect says."""
-    groups: dict[Day, list[_Entry]] = defaultdict(list)
-    for entry in entries:
-        groups[entry[0]].append(entry)
-    settled: dict[Day, Sequence[float]] = {}
-    for day, group in groups.items():
-        _, first, _, figures = group[0]
-        differing = [e for e in group[1:] if e[3] != figures and not np.array_equal(e[3], figures, equal_nan=True)]
-        if differing and table.dialect.duplicates is None:
-            _, row, column, _ = differing[0]
-            cause = f"it repeats row {first.number} with other figures. Give --duplicates first, last or mean."
-            raise table.error(row, column, cause, Ambiguous)
-        if differing and table.dialect.duplicates == "mean":
-            figures = np.mean([entry[3] for entry in group], axis=0).tolist()
-        settled[day] = group[-1][3] if table.dialect.duplicates == "last" else figures
-    return settled
+def _once_a_date(table: Table, label: str, entries: Sequence[_Entry]) -> dict[Day, list[float]]:
+    """One series' figures by date. Gaps compare equal, since each is the one object `math.nan`."""
+    name = shown(label)
+    dated = (Entry(day, name, (day, figures), row, column) for day, row, column, figures in entries)
+    kept = distinct(table, dated, lambda same: (same[0][0], np.mean([own for _, own in same], axis=0).tolist()))
+    return dict(entry.record for entry in kept)

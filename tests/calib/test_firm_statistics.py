@@ -8,15 +8,8 @@ import pytest
 from scipy.stats import linregress
 
 import sim
-from calib.firm_statistics import (
-    BalanceSheets,
-    Returns,
-    estimate_pool,
-    payout_ratio,
-    periods_per_year,
-    regress,
-    returns_from_prices,
-)
+from calib.firm_statistics import estimate_pool, payout_ratio, regress
+from calib.tables.histories import BalanceSheets, Returns, periods_per_year, returns_from_prices
 
 DAYS = np.busday_offset("2001-01-01", np.arange(1260))
 YIELDS = {"rate": 0.04, "dividend_yield": 0.02, "spread": 0.005}
@@ -114,7 +107,7 @@ def test_firms_without_an_estimate_have_a_cause():
     assert [firm.label for firm in pool.firms] == ["F0"]
     assert pool.left_out == {
         "F1": "it has 2 returns after its first balance sheet, of 2005-10-26, and 12 are needed",
-        "F2": "it has no balance sheet",
+        "F2": "it has no complete balance sheet",
         "flat": "its returns never change",
         "private": "it has no returns",
         "short": "it has 5 returns in the window, and 12 are needed",
