@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from calib.least_squares import Fit, diagnosis, fit, restarted
+from calib.least_squares import Fit, diagnosis, fit
 from calib.market_starts import spread, thinned, typical_markets, variance_level
 from calib.observations import OptionQuote
 from calib.parameters import Bounds, Parameter, check_patterns, covers, parameters, with_values
@@ -25,14 +25,22 @@ __all__ = ["DEFAULT_STARTS", "MarketFit", "fit_market", "model_vols", "option_rm
 
 R = TypeVar("R", bound=Run)
 
-DEFAULT_STARTS = 6
+DEFAULT_STARTS = 7
 _EXPLORED_DATES = 2
-_EXPLORING_TRIALS = 16
-_MOST_TRIALS = 150
 _STEP = 1e-4
-_TOLERANCE = 1e-3
-_PULL = 0.03
 _NOISE = 1e-4  # relative: no volatility is quoted more finely
+
+
+class _Effort(NamedTuple):
+    most_trials: int
+    tolerance: float
+    pull: float
+
+
+_EXPLORE = _Effort(16, 1e-3, 0.02)
+_POLISH = _Effort(40, 2e-4, 0.01)
+# Every fit ends with this search, and a warm restart is this alone, so a restart on the same quotes stays put.
+_SETTLE = _Effort(150, 1e-3, 0.05)
 
 
 @dataclass(frozen=True)
@@ -66,15 +74,17 @@ def fit_market(
         raise InputError(f"starts: {starts} is too few. Give at least 1.")
     dates = _dates(runs, surfaces, hold, bounds, by_bid_ask)
     problem = _Problem(parameters(runs[0], _shared_keys(market_of(runs[0]), hold), bounds), dates)
-    stages = starts + 1 if starts > 1 else 1
+    stages = starts + 2 if starts > 1 else 1
     show(0, stages)
     if starts > 1:
         problem = _explore(problem, starts, seed, workers, lambda done, _: show(done, stages))
-    found = problem.solve(workers)
+        problem = problem.restarted(problem.solve(workers, _POLISH).values)
+        show(stages - 1, stages)
+    found = problem.solve(workers, _SETTLE)
     if not found.converged:
         raise PricingError(
-            f"options: the fit has not settled after {_MOST_TRIALS} steps. Fix some parameters with --hold, leave out "
-            "the shortest expiries with --expiries, or raise --starts."
+            f"options: the fit has not settled after {_SETTLE.most_trials} steps. Fix some parameters with --hold, "
+            "leave out the shortest expiries with --expiries, or raise --starts."
         )
     show(stages, stages)
     values = problem.by_date(found.values)
@@ -118,18 +128,18 @@ class _Problem:
     def markets(self, values: Floats) -> list[Market]:
         return [_changed(date.market, by_key) for date, by_key in zip(self.dates, self.by_date(values), strict=True)]
 
-    def solve(self, workers: Workers, **settings: Any) -> Fit:
+    def solve(self, workers: Workers, effort: _Effort, **starts: Any) -> Fit:
         spans = pairwise(accumulate((len(date.quotes) for date in self.dates), initial=0))
         own_rows = [slice(*span) for date, span in zip(self.dates, spans, strict=True) for _ in date.states]
-        usual = {
-            "step": _STEP,
-            "tolerance": _TOLERANCE,
-            "most_trials": _MOST_TRIALS,
-            "pull": _PULL,
-            "noise": _NOISE * math.sqrt(len(self.dates) / sum(len(date.quotes) for date in self.dates)),
-            "rows": [slice(None)] * len(self.shared) + own_rows,
-        }
-        return fit(self, self.parameters, workers=workers, **usual | settings)
+        rows = [slice(None)] * len(self.shared) + own_rows
+        noise = _NOISE * math.sqrt(len(self.dates) / sum(len(date.quotes) for date in self.dates))
+        settings = effort._asdict() | starts
+        return fit(self, self.parameters, workers=workers, step=_STEP, noise=noise, rows=rows, **settings)
+
+    def restarted(self, values: Floats) -> "_Problem":
+        by_date = zip(self.dates, self.by_date(values), strict=True)
+        dates = [replace(date, states=_started_at(date.states, by_key)) for date, by_key in by_date]
+        return _Problem(_started_at(self.shared, self.by_date(values)[0]), dates)
 
 
 def _explore(problem: _Problem, starts: int, seed: int, workers: Workers, show: Callable[[int, int], None]) -> _Problem:
@@ -144,19 +154,21 @@ def _explore(problem: _Problem, starts: int, seed: int, workers: Workers, show: 
         )
         for markets in zip(*typical, strict=True)
     ]
-    best = small.solve(workers, starts=starts, seed=seed, guesses=guesses, most_trials=_EXPLORING_TRIALS, show=show)
-    shared, variances = np.split(best.values, [len(problem.shared)])
-    first = small.by_date(best.values)[0]
-    moved = [replace(date, states=restarted(date.states, variances[: len(date.states)])) for date in problem.dates]
+    best = small.by_date(small.solve(workers, _EXPLORE, starts=starts, seed=seed, guesses=guesses, show=show).values)[0]
+    moved = [replace(date, states=_started_at(date.states, best)) for date in problem.dates]
     if len(moved) > 1:
-        moved = in_order(workers, partial(_with_own_variances, first), moved)
-    return _Problem(restarted(problem.shared, shared), moved)
+        moved = in_order(workers, partial(_with_own_variances, {p.key: best[p.key] for p in problem.shared}), moved)
+    return _Problem(_started_at(problem.shared, best), moved)
 
 
-def _with_own_variances(values: Mapping[str, float], date: _Date) -> _Date:
+def _with_own_variances(shared: Mapping[str, float], date: _Date) -> _Date:
     """The inner minimum of CGY (26)."""
-    alone = _Problem([], [replace(date, market=_changed(date.market, values))])
-    return replace(date, states=restarted(date.states, alone.solve(Threads(1)).values))
+    alone = _Problem([], [replace(date, market=_changed(date.market, shared))])
+    return replace(date, states=alone.restarted(alone.solve(Threads(1), _EXPLORE).values).dates[0].states)
+
+
+def _started_at(given: Sequence[Parameter], values: Mapping[str, float]) -> list[Parameter]:
+    return [replace(parameter, start=values[parameter.key]) for parameter in given]
 
 
 def _changed(market: Market, values: Mapping[str, float]) -> Market:

@@ -52,7 +52,7 @@ class Surface:
 
     def misses(self, market: Market) -> Floats:
         """The relative errors of CGY (26)."""
-        return self.model(market).vols / self.quoted - 1
+        return np.asarray(self.model(market).vols / self.quoted - 1)
 
 
 def market_of(run: Run) -> Market:
