@@ -30,7 +30,7 @@ _MARKS = str.maketrans(
     | {"\u2019": "'", "\u200b": "", chr(0xDC96): "-", chr(0xDC97): "-", chr(0xDCA0): " "}
 )
 _NUMBER = re.compile(rf"([-+]?) ?([\d.,][\d.,' ]*?)(e[-+]?\d{{1,3}})?(-?) ?({'|'.join(UNIT_WORDS)})?", re.ASCII)
-_PLAIN = re.compile(r"-?\d{1,20}(\.(\d{1,2}|\d{4,30}))?", re.ASCII)
+_PLAIN = re.compile(r"-?\d{1,20}(\.(\d{1,2}|\d{4,30}))?|-?0\.\d{3}", re.ASCII)
 _FORMS = {
     "point": re.compile(r"(\d+|[1-9]\d{0,2}([,' ]\d{3})+)(\.\d*)?|\.\d+"),
     "comma": re.compile(r"(\d+|[1-9]\d{0,2}([.' ]\d{3})+)(,\d+)?|,\d+"),
@@ -67,7 +67,7 @@ def shown(text: str) -> str:
 
 
 def is_blank(text: str) -> bool:
-    return len(text) < 9 and fold(text) in _BLANKS
+    return not text or (len(text) < 9 and not text[0].isdigit() and fold(text) in _BLANKS)
 
 
 def parse_figure(text: str, mark: Callable[[], str | None] = lambda: "point") -> Figure:
@@ -91,6 +91,8 @@ def parse_figure(text: str, mark: Callable[[], str | None] = lambda: "point") ->
 
 
 def is_number(text: str) -> bool:
+    if _PLAIN.fullmatch(text):
+        return True
     found = _match_number(text)
     return bool(found and _readings(found[2]))
 

@@ -75,7 +75,7 @@ def find_layout(sheet: Sheet, synonyms: Synonyms, is_label: Callable[[str], bool
         if text or any(row.at(position) for row in rows):
             name, unit = plain_name(text), header_words(text)[1] or header_words(units.at(position))[1]
             columns.append(Column(position, text, name, unit, keys.get(name)))
-    names = {column.position for column in columns if column.key == "name"}
+    names = {column.position for column in columns if "name" in synonyms and column.key in ("name", None)}
     end = len(rows)
     while end > 1 and usual > 1 and _is_footer(rows[end - 1], rows[: end - 1], names):
         end -= 1
@@ -105,7 +105,9 @@ def _is_footer(row: Row, above: list[Row], names: set[int]) -> bool:
         # Total is also a firm in the iTraxx.
         return position not in names or any(_sums_up(row, above, n) for n in range(len(row.cells)))
     is_prose = bool(re.search(r"[^\W\d]{3}", first)) and not any(map(is_number, row.cells))
-    return bool(_NOTE.match(first) and position not in names) or (is_prose and (_filled(row) == 1 or ":" in first))
+    if position in names:  # a firm without figures must be refused, not lost
+        return is_prose and (":" in first or bool(_NOTE.match(first)) or len(first.split()) > 6)
+    return bool(_NOTE.match(first)) or (is_prose and (_filled(row) == 1 or ":" in first))
 
 
 def _sums_up(row: Row, above: list[Row], position: int) -> bool:

@@ -103,7 +103,7 @@ class _LongReader(_Reader):
         # Prices are as large as volatilities in percent, so a plain bid and ask must say which they are.
         is_plain = self.quoted.name == "bid"
         sizes = {"decimal": _VOL_SIZES["decimal"]} if is_plain else _VOL_SIZES
-        self.vol_unit = table.bare_unit("vol", [self.vol, self.bid, self.ask], sizes, "percent decimal")
+        self.vol_unit = table.bare_unit("vol", [self.vol, self.bid, self.ask], sizes, "decimal percent")
 
         self.strike = table.column("forward_moneyness") or table.column("moneyness")
         self.on_forward = table.has("forward_moneyness")

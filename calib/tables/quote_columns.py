@@ -108,6 +108,10 @@ def find_blocks(table: Table) -> list[Block]:
         block.columns[label.role] = column._replace(unit=label.unit or from_units_row)
         if label.coupon is not None:
             block.coupon = label.coupon
+    for block in blocks.values():
+        # Where upfronts and spreads each have a column, one headed level or value is something else.
+        if ("upfront", "mid") in block.columns and {("running", "mid"), ("spread", "mid")} & block.columns.keys():
+            block.columns.pop(("quote", "mid"), None)
     if len(blocks) > 1 and (shared := blocks.get((None, None))):
         for (kind, side), column in shared.columns.items():
             if kind not in ("coupon", "running") and side != "width":

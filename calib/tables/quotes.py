@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -31,6 +32,9 @@ def read_quotes(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> Dat
     name = os.fspath(source)
     table = read_table(_locate(name), COLUMNS, dialect, is_label=_is_label, fits=_fits)
     table.place = table.place.replace(table.source, name, 1)
+    first = table.columns[0]
+    if not (first.header or table.has("date")) and re.match(r"\d+([-/.])\w+\1\d\d", table.rows[0].at(first.position)):
+        table.columns[0] = first._replace(name="date", key="date")  # as pandas writes an index of dates
     reader = _Reader(table)
     found, problems = by_date(table, reader.entries, _mean)
     rows = {

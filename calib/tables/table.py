@@ -46,6 +46,7 @@ class Table:
         self.header_row, self.columns, self.rows, footers, self.recognised = find_layout(sheet, synonyms, is_label)
         self.others = [column for column in self.columns if column.header and column.key is None]
         self.remarks = [f"{self.place}: row {row.number} is left out as a footer." for row in footers]
+        self._figures: dict[tuple[str, type], Figure] = {}
         self._dates: dict[str, datetime.date] = {}
 
     def has(self, *keys: str) -> bool:
@@ -90,15 +91,17 @@ class Table:
 
     def figure(self, row: Row, column: Column | None, part: str | None = None) -> Figure | None:
         """The cell, or this `part` of it, as written: with the unit that the cell itself states."""
-        if column is None or cells.is_blank(text := row.at(column.position) if part is None else part):
+        if column is None or cells.is_blank(text := part or row.at(column.position)):
             return None
         if self.sheet.separator and len(row.cells) > len(self.header_row.cells) < extent(row):
             cause = f"it has more cells than the header. Put quotes round a cell that holds {self.sheet.separator!r}."
             raise self.error(row, None, cause)
-        try:
-            return cells.parse_figure(text, lambda: self._decimal_mark)
-        except InputError as error:
-            raise self._placed(row, column, error) from None
+        if (key := (text, type(text))) not in self._figures:
+            try:
+                self._figures[key] = cells.parse_figure(text, lambda: self._decimal_mark)
+            except InputError as error:
+                raise self._placed(row, column, error) from None
+        return self._figures[key]
 
     def number(self, row: Row, column: Column | None, unit: str = "decimal", bare: str | None = None) -> float | None:
         """The cell in `unit`. Its own unit is the cell's, else the header's or the flag's, else `bare`, else `unit`."""
