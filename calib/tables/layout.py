@@ -12,7 +12,7 @@ from calib.tables.sheets import Row, Sheet
 Synonyms: TypeAlias = Mapping[str, Sequence[str]]
 
 _TITLE_ROWS = 100
-_UNITS = UNIT_WORDS | {word: unit for word, unit in TIME_WORDS.items() if len(word) > 1}
+_UNITS = UNIT_WORDS | {word: unit for word, unit in TIME_WORDS.items() if len(word) > 2 or word == "yr"}
 _TOTAL = re.compile(r"(grand )?(totals?|sum|average|mean):?")
 _NOTE = re.compile(r"\*|(sources?|notes?|disclaimer|copyright|generated|exported)\b.*[: ]|\xa9")
 
@@ -63,7 +63,7 @@ def find_layout(sheet: Sheet, synonyms: Synonyms, is_label: Callable[[str], bool
             1 for cell in row.cells[:200] if 0 < len(cell) < 80 and (plain_name(cell) in keys or is_label(cell))
         )
         # A line such as "Date: 14 March 2008" has one known word, like the header of a grid, but is narrower.
-        return known > 1 or 2 * _filled(row) > usual, known, not row.is_comment, min(extent(row), usual)
+        return known > 1 or 2 * extent(row) > usual, known, not row.is_comment, min(extent(row), usual)
 
     header = max(top, key=merit)
     rows = [row for row in sheet.rows if row.number > header.number and not row.is_comment]
@@ -73,7 +73,9 @@ def find_layout(sheet: Sheet, synonyms: Synonyms, is_label: Callable[[str], bool
     for position in range(max(map(extent, [header, *rows]))):
         text = header.at(position)
         if text or any(row.at(position) for row in rows):
-            name, unit = plain_name(text), header_words(text)[1] or header_words(units.at(position))[1]
+            name = plain_name(text)
+            is_firm = name not in keys and re.split(r"[\W_]", fold(text))[0] in UNIT_WORDS  # such as BP
+            unit = (None if is_firm else header_words(text)[1]) or header_words(units.at(position))[1]
             columns.append(Column(position, text, name, unit, keys.get(name)))
     names = {column.position for column in columns if "name" in synonyms and column.key in ("name", None)}
     end = len(rows)

@@ -38,7 +38,7 @@ _SIDES = {
     "bid": "bid",
 }
 _FILLERS = {"cdx", "itraxx", "na", "ig", "hy", "europe", "main", "tranche", "par", "fixed", "points", "fee", "payment"}
-_RANGE = re.compile(r"(\d+(?:[.,]\d+)?) ?(%?) ?(?:-|to|_) ?(\d+(?:[.,]\d+)?)(?![\d.,]*[ymd]\b|\d) ?(%?)")
+_RANGE = re.compile(r"(\d+(?:[.,]\d+)?) ?(%?) ?(?:-|to|_| (?=[\d.,]+%)) ?(\d+(?:[.,]\d+)?)(?![\d.,]*[ymd]\b|\d) ?(%?)")
 _COUPON = re.compile(r"(\d+) ?bps?\b(?: running| coupon)?")
 
 

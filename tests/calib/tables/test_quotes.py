@@ -44,6 +44,7 @@ def test_the_published_quotes():
         "date,Index 5Y,0-3% 5Y,3-7% 5Y\n2005-12-05,49,41.1% + 500bp,117.5bp\n",
         "date,5Y Index (bp),5Y 0-3% upfront (500bp running),5Y 3-7% (bp)\n2005-12-05,49,41.1,117.5\n",
         "date,index_5y,0_3_5y_upfront,0_3_5y_coupon,3_7_5y\n2005-12-05,49,41.1,500,117.5\n",
+        "Date,Index 5Y,0 3% 5Y Upfront + 500Bp,3 7% 5Y\n2005-12-05,49,41.1,117.5\n",
         "date,tenor,Index,0-3% (+500bp),3-7%\n2005-12-05,5Y,49,41.1,117.5\n",
         "CDX quotes\n\n,5Y,7Y\nIndex,49,\n0-3%,41.1%+500,\n3-7%,117.5,\n",
         "Tranche,Coupon,5Y\nIndex,,49\n0-3%,500,41.1\n3-7%,,117.5\n",

@@ -86,6 +86,11 @@ def test_refusals(csv, text, message):
         prices(csv(text, "latin-1"))
 
 
+def test_a_ticker_is_not_a_unit(csv):
+    text = "date,BP,BP LN,MO,A (bp)\n2008-03-14,1,2,3,4\n"
+    assert prices(csv(text)) == [(DAY, {"BP": 1, "BP LN": 2, "MO": 3, "A (bp)": 0.0004})]
+
+
 def test_limits(csv, xlsx, tmp_path, monkeypatch):
     monkeypatch.setattr(sheets, "MAX_ROWS", 2)
     monkeypatch.setattr(sheets, "MAX_UNPACKED", 1000)
