@@ -1,1 +1,35 @@
-"""Calibration: from quotes to fitted runs."""
+"""Calibration: from quotes to fitted runs.
+
+    >>> import calib
+    >>> found = calib.calibrate("cgy-series-10", quotes="cdx-ig-2004-2010", date="2008-06-20")
+    >>> run = found.dates[0].run
+
+The names below are the public API. Submodules may change.
+"""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from calib.calibration import calibrate as calibrate
+    from calib.firm_statistics import estimate_firms as estimate_firms
+    from calib.outcome import Calibration as Calibration
+    from calib.outcome import DateFit as DateFit
+    from calib.outcome import OptionFit as OptionFit
+    from calib.outcome import QuoteFit as QuoteFit
+    from calib.tables.dialect import Dialect as Dialect
+
+# Loaded on demand, so that reading a table does not start the compiler.
+_HOMES = {
+    "calibrate": "calib.calibration",
+    "estimate_firms": "calib.firm_statistics",
+    "Dialect": "calib.tables.dialect",
+    **dict.fromkeys(("Calibration", "DateFit", "OptionFit", "QuoteFit"), "calib.outcome"),
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return resolve_name(f"{_HOMES[name]}:{name}")

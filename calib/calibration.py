@@ -1,0 +1,105 @@
+"""A calibration, from its inputs to the fit of every date."""
+
+import datetime
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from calib.alternation import Markets, settle_markets
+from calib.date_fit import DateJob, fit_date
+from calib.days import Study, plan_study
+from calib.named_pool import with_names
+from calib.one_pass import one_pass
+from calib.outcome import Calibration, DateFit
+from calib.quoted import changed
+from calib.recipe import Recipe
+from calib.tables.cells import parse_date
+from calib.tables.dialect import Dialect
+from calib.tables.names import read_names
+from calib.tables.options import read_options
+from calib.tables.quotes import read_quotes
+from calib.workshop import Workshop
+from sim.errors import InputError, PricingError
+from sim.models.run import Run
+from sim.montecarlo.workers import Threads
+from sim.runfile import Source, load_run
+
+File: TypeAlias = str | os.PathLike[str]
+
+
+def calibrate(
+    run: Source,
+    *,
+    quotes: File | None = None,
+    options: File | None = None,
+    names: File | None = None,
+    date: datetime.date | str | None = None,
+    dialect: Dialect | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    **recipe: Any,
+) -> Calibration:
+    """Fit a run to credit quotes, to options or to both, on one date or on every date of the files.
+
+    `run` is a Run or anything that `load_run` takes. The other arguments are the flags of the command: `restrict`,
+    `method`, `free`, `hold`, `bounds`, `years_left`, `starts`, `option_weights`, `expiries` and `moneyness`.
+    The result does not depend on `threads`. A date that fails has an `error`. Raises InputError on bad input, and
+    PricingError if no date could be fitted.
+    """
+    settings = {"run.paths": paths, "run.seed": seed, "run.threads": threads}
+    start = load_run(run, overrides={key: value for key, value in settings.items() if value is not None})
+    study = read_study(start, quotes, options, names, date, dialect or Dialect(), Recipe.checked(**recipe))
+    workshop = Workshop(Threads(start.run.threads))
+    markets = settle_markets(study, workshop)
+    found = gather(study, markets, list(fit_dates(study, markets, workshop)))
+    if all(fit.error for fit in found.dates):
+        raise PricingError(found.dates[0].error)
+    return found
+
+
+def read_study(
+    run: Run,
+    quotes: File | None,
+    options: File | None,
+    names: File | None,
+    date: datetime.date | str | None,
+    dialect: Dialect,
+    recipe: Recipe,
+) -> Study:
+    if isinstance(date, datetime.datetime):
+        date = date.date()
+    day = parse_date(date, dialect) if isinstance(date, str) else date
+    credit = None if quotes is None else read_quotes(quotes, dialect)
+    if names is not None:
+        run = with_names(run, read_names(names, dialect), os.fspath(names), credit)
+    surfaces = None if options is None else read_options(options, dialect)
+    return plan_study(changed(run, {"run.threads": None}), credit, surfaces, day, recipe)
+
+
+def fit_dates(study: Study, markets: Markets, workshop: Workshop, done: Sequence[DateFit] = ()) -> Iterator[DateFit]:
+    """Each date that is not yet done, as it is finished."""
+    recipe, finished, jobs = study.recipe, {fit.date for fit in done}, []
+    if finished >= {day.date for day in markets.days}:
+        return
+    shared = (
+        one_pass(markets.days, recipe.hold, workshop) if recipe.method == "one-pass" else [None] * len(markets.days)
+    )
+    for day, credit in zip(markets.days, shared, strict=True):
+        if day.date in finished:
+            continue
+        if isinstance(credit, Exception):
+            yield DateFit(date=day.date, error=str(credit))
+        else:
+            values: Mapping[str, object] = markets.values.get(day.date, {})
+            jobs.append(DateJob(day, recipe, values, study.quotes_source, study.options_source, credit))
+    for n, fit in workshop.spread(fit_date, jobs):
+        if isinstance(fit, InputError) and len(study.days) == 1:
+            raise fit
+        yield DateFit(date=jobs[n].day.date, error=str(fit)) if isinstance(fit, Exception) else fit
+
+
+def gather(study: Study, markets: Markets, fits: Sequence[DateFit]) -> Calibration:
+    failed = [DateFit(date=date, error=str(why)) for date, why in (*study.problems.items(), *markets.failures.items())]
+    dates = sorted([*fits, *failed], key=lambda fit: fit.date or datetime.date.min)
+    return Calibration(dates=tuple(dates), notes=(*study.notes, *markets.notes))

@@ -1,0 +1,155 @@
+"""One date, from its market to its fitted run and its table of market against model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from calib.credit_fit import CreditFit, match
+from calib.days import Evidence
+from calib.in_sample import fit_in_sample
+from calib.market_fit import model_vols, option_rmse
+from calib.observations import CreditQuote
+from calib.outcome import DateFit, OptionFit, QuoteFit
+from calib.quoted import as_quoted, changed, price_of
+from calib.recipe import Recipe
+from calib.unknowns import CATASTROPHE, Barrier, Intensities, held, structural
+from calib.workshop import Workshop
+from sim.errors import PricingError
+from sim.models.run import Run
+from sim.pricing import price_in
+from sim.results import Quote, Result
+from sim.structural.report import at_the_cap
+
+
+@dataclass(frozen=True)
+class DateJob:
+    day: Evidence
+    recipe: Recipe
+    market_values: Mapping[str, object]  # fitted to options
+    quotes_source: str
+    options_source: str
+    credit: CreditFit | None = None  # where it was fitted together with other dates
+
+
+def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
+    day, credit = job.day, job.credit or _fit_credit(job, workshop)
+    run = changed(credit.run, {"notes": _provenance(job, credit), "run.threads": None} | _title(day))
+    result = _fresh_prices(run, workshop) if day.quotes else None
+    quotes = tuple(_compare(q, credit, price_of(q, result.index + result.tranches)) for q in day.quotes if result)
+    scaled = [
+        (fit.model - fit.market) / q.bid_ask
+        for q, fit in zip(day.quotes, quotes, strict=True)
+        if q.bid_ask and not q.is_index
+    ]
+    return DateFit(
+        date=day.date,
+        run=run,
+        parameters={**job.market_values, **credit.values},
+        paths=result.paths if result else 0,
+        quotes=quotes,
+        options=_options(run, day),
+        rmse_bid_ask=math.hypot(*scaled) / math.sqrt(len(scaled)) if scaled else None,  # Choi and Sircar (6.1)
+        option_rmse=option_rmse(run, day.options) if day.options else None,
+        notes=(*credit.remarks, *_left_alone(job)),
+    )
+
+
+def _fit_credit(job: DateJob, workshop: Workshop) -> CreditFit:
+    day, recipe = job.day, job.recipe
+    if not day.quotes:
+        return CreditFit(day.run)
+    if recipe.free:
+        # The options were fitted under the catastrophe that the senior tranches gave, so that stays.
+        keep = (CATASTROPHE,) if day.options else ()
+        return fit_in_sample(day, recipe.model_copy(update={"hold": (*recipe.hold, *keep)}), workshop)
+    kind = Barrier if recipe.restrict == "no-jumps" else Intensities
+    return match(kind(structural(day.run), day.quotes, recipe.hold), workshop)
+
+
+def _fresh_prices(run: Run, workshop: Workshop) -> Result:
+    result = price_in(workshop.session, changed(run, {"run.trace": 0}) if run.run.sampled else run)
+    if result.precision_reached is False:
+        raise PricingError(f"{at_the_cap(result)} Raise --paths.")
+    return result
+
+
+def _compare(quote: CreditQuote, credit: CreditFit, price: Quote) -> QuoteFit:
+    upfront, exact = quote.upfront_pct is not None, quote in credit.on_fit_numbers
+    (model, model_se), (fresh, fresh_se) = (
+        as_quoted(quote, p) for p in (credit.on_fit_numbers.get(quote, price), price)
+    )
+    note = price.note
+    if quote in credit.unmatched:
+        miss = f"{model - quote.market:+.3g}{' points' if upfront else 'bp'}"
+        note = f"The {quote.name} is not matched: it is missed by {miss}. {credit.unmatched[quote]}"
+    return QuoteFit(
+        maturity=quote.maturity,
+        attach=quote.attach,
+        detach=quote.detach,
+        unit="upfront_pct" if upfront else "spread_bp",
+        running_bp=quote.running_bp if upfront else None,
+        market=quote.market,
+        bid_ask=quote.bid_ask,
+        model=model,
+        model_se=model_se,
+        fresh=fresh,
+        fresh_se=fresh_se,
+        fitted=quote in credit.fitted,
+        matched=False if quote in credit.unmatched else True if exact else None,
+        note=note,
+    )
+
+
+def _options(run: Run, day: Evidence) -> tuple[OptionFit, ...]:
+    if not day.options:
+        return ()
+    market = structural(run).market
+    return tuple(
+        OptionFit(
+            maturity=option.maturity,
+            moneyness=option.moneyness
+            * math.exp(option.on_forward * (market.rate - market.dividend_yield) * option.maturity),
+            market=option.vol,
+            model=vol,
+            bid_ask=option.bid_ask,
+        )
+        for option, vol in zip(day.options, model_vols(run, day.options).tolist(), strict=True)
+    )
+
+
+def _left_alone(job: DateJob) -> Sequence[str]:
+    """What the user might suppose to be fitted, and is not."""
+    quotes, given, notes = job.day.quotes, (*job.recipe.hold, *job.recipe.free), []
+    if quotes and job.day.run.model == "structural":
+        if not any(quote.is_index for quote in quotes) and not held("pool.jump_intensity", given):
+            notes.append("There is no index quote, so the firms' intensity stays the run's.")
+        if all(quote.is_index for quote in quotes) and not held(CATASTROPHE, given):
+            notes.append("There is no tranche quote, so the catastrophe's intensity stays the run's.")
+    if job.recipe.method == "one-pass":
+        notes.append(
+            "The one-pass method does not correct its misses: see how far the fitted quotes are from the market."
+        )
+    return notes
+
+
+def _title(day: Evidence) -> dict[str, object]:
+    fitted = f"fitted to the quotes of {day.date}" if day.date else "fitted"
+    return {"title": f"{day.run.title}, {fitted}" if day.run.title else fitted.capitalize()}
+
+
+def _provenance(job: DateJob, credit: CreditFit) -> str:
+    def listed(keys: Mapping[str, object]) -> str:
+        return ", ".join(dict.fromkeys("pool" + k.partition("]")[2] if k.startswith("pool[") else k for k in keys))
+
+    parts = [f"Fitted to the options in {job.options_source}: the market's variances and jumps."] * bool(
+        job.market_values
+    )
+    if credit.values:
+        how = " in one pass" * (job.recipe.method == "one-pass") + ", in sample" * bool(job.recipe.free)
+        parts.append(f"Fitted to the quotes in {job.quotes_source}{how}: {listed(credit.values)}.")
+    if credit.unmatched:
+        parts.append(f"Not matched: {', '.join(quote.name for quote in credit.unmatched)}.")
+    if job.recipe.restrict:
+        parts.append(f"Restricted to {job.recipe.restrict.replace('-', ' ')}.")
+    earlier = f' Its notes, from before this fit: "{job.day.run.notes}"' if job.day.run.notes else ""
+    return " ".join([*parts, f"Everything else is from the run that was given.{earlier}"])

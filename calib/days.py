@@ -1,0 +1,141 @@
+"""From a run and users' tables to what is to be fitted on each date."""
+
+import datetime
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+from calib.observations import CreditQuote, Dated, Day, OptionQuote
+from calib.parameters import check_patterns, parameters
+from calib.quoted import changed, with_contracts
+from calib.recipe import Recipe
+from calib.unknowns import CATASTROPHE, held
+from sim.errors import InputError
+from sim.models.run import Run
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One date's quotes, and the run to fit to them."""
+
+    date: Day
+    run: Run
+    quotes: tuple[CreditQuote, ...]
+    options: tuple[OptionQuote, ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that a calibration depends on."""
+
+    recipe: Recipe
+    days: tuple[Evidence, ...]
+    problems: Mapping[Day, str]  # dates that could not be read
+    quotes_source: str
+    options_source: str
+    notes: tuple[str, ...]
+
+
+def plan_study(
+    run: Run, quotes: Dated[CreditQuote] | None, options: Dated[OptionQuote] | None, date: Day, recipe: Recipe
+) -> Study:
+    """Raises InputError where the inputs do not go together."""
+    _check(run, quotes is not None, options is not None, recipe)
+    run, recipe = _restricted(run, recipe)
+    tables: list[Dated[CreditQuote] | Dated[OptionQuote]] = [table for table in (quotes, options) if table]
+    days, problems, notes = [], {}, [remark for table in tables for remark in table.remarks]
+    _check_years_left(quotes, recipe)
+    for day in _dates(tables, date):
+        try:
+            credit = tuple(replace(q, maturity=recipe.years_left.get(q.maturity, q.maturity)) for q in _on(quotes, day))
+            days.append(Evidence(day, with_contracts(run, credit), credit, _chosen(options, day, recipe)))
+        except InputError as error:
+            problems[day] = str(error)
+    if not days:
+        raise InputError(next(iter(problems.values())))
+    if options and (bare := [str(day.date) for day in days if not day.options]):
+        notes.append(f"There are no options on {', '.join(bare)}, where the initial variances stay the run's.")
+    sources = (Path(os.fspath(table.source)).name if table else "" for table in (quotes, options))
+    return Study(recipe, tuple(days), problems, next(sources), next(sources), tuple(notes))
+
+
+def _check(run: Run, quotes: bool, options: bool, recipe: Recipe) -> None:
+    if not (quotes or options):
+        raise InputError("there is nothing to fit. Give --quotes FILE, --options FILE or both.")
+    check_patterns(run, [*recipe.hold, *recipe.bounds])
+    parameters(run, recipe.free, recipe.bounds)
+    given = {key for key, value in recipe if value != getattr(Recipe(), key)}
+    idle = {
+        "without --quotes": () if quotes else ("free", "method", "years_left"),
+        "without --options": () if options else ("option_weights", "expiries", "moneyness"),
+        "without --options or --free": () if options or recipe.free else ("starts", "bounds"),
+        f"to the {run.model} model": () if run.model == "structural" else ("restrict", "method", "hold"),
+    }
+    for when, keys in idle.items():
+        for key in given.intersection(keys):
+            flag = "--" + key.replace("_", "-").replace("bounds", "bound")
+            raise InputError(f"{flag} means nothing {when}. Leave it out.")
+    for key in recipe.free:
+        if held(key, recipe.hold):
+            raise InputError(f"{key}: it is both free and held. Leave out one of the two flags.")
+    if run.model != "structural" and (options or not recipe.free):
+        raise InputError(
+            f"model: the {run.model} model is fitted to --quotes alone, and has no usual unknowns. "
+            "Name the keys to fit, each with --free KEY."
+        )
+
+
+def _restricted(run: Run, recipe: Recipe) -> tuple[Run, Recipe]:
+    """CGY's restricted models hold intensities at zero."""
+    zeroed = {None: [], "no-catastrophe": [CATASTROPHE], "no-jumps": [CATASTROPHE, "pool.jump_intensity"]}
+    keys = zeroed[recipe.restrict]
+    return changed(run, dict.fromkeys(keys, 0.0)), recipe.model_copy(update={"hold": (*recipe.hold, *keys)})
+
+
+def _check_years_left(quotes: Dated[CreditQuote] | None, recipe: Recipe) -> None:
+    quoted = {quote.maturity for rows in quotes.rows.values() for quote in rows} if quotes else set()
+    for maturity in recipe.years_left.keys() - quoted:
+        known = ", ".join(f"{each:g}" for each in sorted(quoted))
+        raise InputError(f"--years-left: no quote has the maturity {maturity:g}. The quoted ones are {known}.")
+    if len({recipe.years_left.get(maturity, maturity) for maturity in quoted}) < len(quoted):
+        raise InputError("--years-left: it gives two quoted maturities the same life. Keep them apart.")
+
+
+def _dates(tables: Sequence[Dated[CreditQuote] | Dated[OptionQuote]], wanted: Day) -> list[Day]:
+    """A table without dates goes with every date of the other."""
+    dated = [(table, {*table.rows, *table.problems} - {None}) for table in tables]
+    dated = [(table, days) for table, days in dated if days]
+    for table, days in dated:
+        if wanted and wanted not in days:
+            nearest = min(filter(None, days), key=lambda day: (abs(day - (wanted or day)), day))
+            raise InputError(f"{table.source}: it has nothing on {wanted}. Its nearest date is {nearest}.")
+    if len(dated) == 2 and not dated[0][1] & dated[1][1]:
+        raise InputError(
+            f"{tables[0].source} and {tables[1].source} have no date in common. "
+            "To use one day's options for other days, remove their date column."
+        )
+    every = sorted({day for _, days in dated for day in days}, key=lambda day: day or datetime.date.min)
+    return [wanted] if wanted or not every else every
+
+
+def _on(table: Dated[T] | None, day: Day) -> tuple[T, ...]:
+    if table and day in table.problems:
+        raise InputError(table.problems[day])
+    return table.rows.get(day, table.rows.get(None, ())) if table else ()
+
+
+def _chosen(table: Dated[OptionQuote] | None, day: Day, recipe: Recipe) -> tuple[OptionQuote, ...]:
+    everything = 0.0, math.inf
+    (first, last), (low, high) = recipe.expiries or everything, recipe.moneyness or everything
+    given = _on(table, day)
+    chosen = tuple(option for option in given if first <= option.maturity <= last and low <= option.moneyness <= high)
+    if table and given and not chosen:
+        raise InputError(
+            f"{table.source}: no option{f' of {day}' * bool(day)} is within --expiries and --moneyness. Widen them."
+        )
+    return chosen

@@ -1,0 +1,135 @@
+"""`tranchesim calibrate`, which is also `calibrate`."""
+
+import json
+import logging
+import math
+from typing import Any
+
+import click
+
+from mpi_jobs.flags import SETTINGS, run_from_flags, simulation_options
+from mpi_jobs.process import BAD_INPUT, FAILED, Process
+from mpi_jobs.table_flags import dialect_from_flags, dialect_options
+from sim import InputError, PricingError, __version__
+
+_log = logging.getLogger("tranchesim")
+
+
+def _range(flag: str, text: str) -> tuple[float, float]:
+    try:
+        low, high = text.split(":")
+        return float(low.strip() or -math.inf), float(high.strip() or math.inf)
+    except ValueError:
+        raise InputError(
+            f"{flag} {text}: this is not LOW:HIGH. Write it as 0.9:5, and leave an open end empty."
+        ) from None
+
+
+def _pairs(flag: str, texts: tuple[str, ...], example: str) -> list[tuple[str, str]]:
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"{flag} {text}: there is no equals sign. Write it as in {flag} {example}.")
+    return [(key.strip(), value) for key, _, value in (text.partition("=") for text in texts)]
+
+
+def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
+    """Takes the recipe's flags from among the others."""
+    recipe = {key: flags.pop(key) for key in ("restrict", "method", "free", "hold", "starts", "option_weights")}
+    recipe |= {key: (text := flags.pop(key)) and _range(f"--{key}", text) for key in ("expiries", "moneyness")}
+    bounds = _pairs("--bound", flags.pop("bounds"), "market.jumps.mean=-0.5:0")
+    recipe["bounds"] = {key: _range(f"--bound {key}:", text) for key, text in bounds}
+    lives = _pairs("--years-left", flags.pop("years_left"), "5=4.75")
+    try:
+        recipe["years_left"] = {float(quoted): float(left) for quoted, left in lives}
+    except ValueError:
+        raise InputError("--years-left: it takes two numbers of years. Write it as in --years-left 5=4.75.") from None
+    return {key: value for key, value in recipe.items() if value is not None}
+
+
+@click.command(context_settings=SETTINGS)
+@click.argument("source", metavar="RUN")
+@click.option("--quotes", metavar="FILE", help="Index and tranche quotes: CSV, xlsx, or a name from tranchesim read.")
+@click.option("--options", metavar="FILE", help="Implied volatilities of the market's options.")
+@click.option("--names", metavar="FILE", help="A table of names, which replaces the run's pool.")
+@click.option("--date", metavar="DATE", help="Fit this date alone. Default: every date in the files.")
+@click.option("-o", "--output", metavar="FITTED.toml", help="The fitted run. Several dates give FITTED-DATE.toml each.")
+@click.option("--table", metavar="FILE.csv|xlsx", help="Also write the table of market against model.")
+@click.option("--overwrite", is_flag=True, help="Replace files that no calibration wrote.")
+@click.option(
+    "--restrict",
+    type=click.Choice(["no-catastrophe", "no-jumps"]),
+    help="The paper's restricted models. With no jumps, the barrier is fitted to the five-year index.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["iterate", "one-pass"]),
+    help="Repeat until the quotes match, or use the paper's sensitivity matrix once. Default: iterate.",
+)
+@click.option("--free", multiple=True, metavar="KEY", help="Fit this key to all tranches, in sample. May be repeated.")
+@click.option("--hold", multiple=True, metavar="KEY", help="Keep this key or table as the run has it. May be repeated.")
+@click.option("--bound", "bounds", multiple=True, metavar="KEY=LOW:HIGH", help="The range of a fitted key.")
+@click.option("--years-left", multiple=True, metavar="5=4.75", help="The true life of the quotes of a maturity.")
+@click.option("--starts", type=int, metavar="N", help="Seeded starts of the search, for options and for --free.")
+@click.option("--option-weights", type=click.Choice(["given", "bid-ask"]), help="Default: the weight column, or equal.")
+@click.option("--expiries", metavar="LOW:HIGH", help="Use only options of these maturities in years, as in 0.9:")
+@click.option("--moneyness", metavar="LOW:HIGH", help="Use only options of this moneyness, as in 0.5:1.5")
+@click.option("--precision", type=float, metavar="0.01", help="Use as many paths as simulate needs for this error.")
+@simulation_options
+@dialect_options
+@click.version_option(__version__, prog_name="tranchesim")
+@click.pass_obj
+def calibrate(
+    process: Process,
+    /,
+    source: str,
+    quotes: str | None,
+    options: str | None,
+    names: str | None,
+    date: str | None,
+    output: str | None,
+    table: str | None,
+    overwrite: bool,
+    assignments: tuple[str, ...],
+    as_json: bool,
+    **flags: Any,
+) -> int:
+    """Fit RUN, a run file or a preset, to credit quotes, to options or to both.
+
+    The firms' intensity is fitted to the index, the catastrophe's to the most senior tranches, and the market to the
+    options. The other tranches are priced out of sample.
+
+    \b
+    Examples:
+      calibrate cgy-series-10 --quotes cdx-ig-2004-2010 --date 2008-06-20 -o fitted.toml
+      calibrate run.toml --options vols.csv --expiries 0.9: --hold market.variance[0].rho -o fitted.toml
+      calibrate run.toml --quotes quotes.xlsx --free pool.beta --free pool.barrier_fraction
+      mpirun -n 16 calibrate run.toml --quotes history.csv --options vols.csv -o fits/cdx.toml
+    """
+    from calib.calibration import read_study
+    from calib.recipe import Recipe
+    from mpi_jobs.calibration_files import Outputs
+    from mpi_jobs.calibration_job import run_calibration
+    from mpi_jobs.calibration_tables import print_calibration
+
+    dialect, recipe = dialect_from_flags(flags), Recipe.checked(**_recipe(flags))
+    run = run_from_flags(source, assignments, flags)
+    study = read_study(run, quotes, options, names, date, dialect, recipe)
+    outputs = Outputs(study, output, table, [source, quotes, options, names], overwrite)
+    found = run_calibration(study, process.workers(run.run.threads), outputs)
+    failures = [fit for fit in found.dates if fit.error]
+    if len(found.dates) == 1 and failures:
+        raise PricingError(failures[0].error)
+    if as_json:
+        click.echo(json.dumps(found.to_dict(), indent=2, allow_nan=False))
+        for fit in found.dates:
+            for note in dict.fromkeys([*(quote.note for quote in fit.quotes if quote.note), *fit.notes]):
+                _log.warning("Warning%s: %s", f", on {fit.date}" if fit.date else "", note)
+        for note in found.notes:
+            _log.warning("Warning: %s", note)
+    else:
+        print_calibration(found)
+    for fit in failures:
+        _log.error("Error, on %s: %s", fit.date, fit.error)
+    if output is None and not as_json:
+        _log.info("No run file was written. To keep the fit, add -o FITTED.toml.")
+    return BAD_INPUT if study.problems else FAILED if failures else 0

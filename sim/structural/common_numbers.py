@@ -1,0 +1,52 @@
+"""Prices of runs that differ a little, on one set of random numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sim.models.structural import StructuralRun
+from sim.montecarlo.rounds import Accumulator
+from sim.quoting import quote
+from sim.results import Quote
+from sim.session import Session
+from sim.structural.report import to_result
+from sim.structural.sampler import Sampler
+
+
+class CommonNumbers:
+    """The engine, steps and strata of one run, held for its neighbours, whose prices then move smoothly.
+
+    Quotes come as the index and then the tranches. With `index_only` the conditional engine follows one firm of each
+    group, since the index depends on no joint law (CGY appendix 7.4).
+    """
+
+    def __init__(self, run: StructuralRun, seed: int) -> None:
+        self._layout, self._seed = Sampler(run).layout, seed
+
+    def rough(self, run: StructuralRun, paths: int, index_only: bool = False) -> Sequence[Quote]:
+        """From a few paths on this thread, with no controls and no errors."""
+        sampler = self._sampler(run, index_only, "none")
+        design = sampler.design
+        batches = design.batches(range(-(-paths // design.block_paths)))
+        values = sampler.legs.value(sampler.sample(design.strata, batches, self._seed)[0].mean(axis=0))
+        return [quote(row, legs, np.zeros((3, 3))) for row, legs in zip(sampler.legs.rows, values, strict=True)]
+
+    def price(self, run: StructuralRun, paths: int, session: Session, index_only: bool = False) -> Sequence[Quote]:
+        sampler = self._sampler(run, index_only, run.run.controls)
+        accumulator, size = Accumulator(sampler, session.workers, None, 1.0), sampler.design.block_paths
+        blocks = sampler.blocks_for(paths)
+        for _ in accumulator.rounds(blocks):
+            session.show(accumulator.blocks * size, blocks * size)
+        result = to_result(sampler, accumulator.tally())
+        return result.index + result.tranches
+
+    def _sampler(self, run: StructuralRun, index_only: bool, controls: str) -> Sampler:
+        changes: dict[str, object] = {"run": run.run.model_copy(update={"seed": self._seed, "controls": controls})}
+        if index_only and self._layout.engine == "conditional":
+            # Every maturity stays, and with it the time grid.
+            maturities = tuple(dict.fromkeys(row.maturity for row in run.contracts.rows))
+            changes["contracts"] = run.contracts.model_copy(update={"index_maturities": maturities, "tranches": ()})
+            changes["pool"] = tuple(
+                g.model_copy(update={"names": 1, "notional": g.names * g.notional}) for g in run.pool
+            )
+        return Sampler(run.model_copy(update=changes), self._layout)
