@@ -124,6 +124,6 @@ def _failure(unknowns: Unknowns, root: Root, jagged: bool = False) -> PricingErr
         else "Check that quote and its unit against the others, and that the run's jumps can default a firm."
     )
     return PricingError(
-        f"the fit failed: at best the model's {unknowns.quotes[k].name} stays {abs(root.misses[k]):.3g}bp {side} the "
+        f"the fit failed: at best the model's {unknowns.quotes[k].name} stays {abs(root.misses[k]):,.2f}bp {side} the "
         f"market. {mend}"
     )

@@ -89,7 +89,7 @@ def interpolate(
     """
     measured, values, here = slopes is None, start, misses(start)
     slopes = slopes_at(misses, values, here, box, workers) if slopes is None else slopes
-    best, before, remeasured = None, np.inf, 0
+    best, before, remeasured, stride = None, np.inf, 0, 1.0
     for trial in range(1, most_trials + 1):
         target, resting = linear_root(slopes, values, here, box.low)
         root = Root(values, here, resting & (values <= box.low), slopes)
@@ -100,6 +100,7 @@ def interpolate(
             slopes, remeasured = slopes_at(misses, values, here, box, workers), remeasured + 1
             target = linear_root(slopes, values, here, box.low)[0]
         target = np.minimum(target, np.minimum(values + 2 * np.abs(values) + 50 * box.small, box.high))
+        target = np.where(resting, target, values + stride * (target - values))
         if not (step := target - values).any():
             break
         there = misses(target)
@@ -107,6 +108,8 @@ def interpolate(
         if np.abs(relative).max() > _LEAST_SECANT:
             weights = relative / (np.abs(values) + box.small)
             slopes = slopes + np.outer(there - here - slopes @ step, weights / (weights @ step))
+        elif there[~resting] @ here[~resting] < -0.5 * here[~resting] @ here[~resting]:
+            stride *= 0.6  # it has jumped to the other side of a jag, and would jump back
         values, here, before = target, there, root.worst
     assert best is not None
     return best
