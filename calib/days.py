@@ -18,6 +18,9 @@ from sim.models.run import Run
 
 T = TypeVar("T")
 
+# Below this a put's price comes from the catastrophe's size, which is assumed and not fitted.
+_LOWEST_STRIKE = 0.2
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -60,6 +63,12 @@ def plan_study(
         raise InputError(next(iter(problems.values())))
     if options and (bare := [str(day.date) for day in days if not day.options]):
         notes.append(f"There are no options on {', '.join(bare)}, where the initial variances stay the run's.")
+    if options and not recipe.moneyness:
+        everything = recipe.model_copy(update={"moneyness": (0, math.inf)})
+        if deep := sum(len(_chosen(options, day.date, everything)) - len(day.options) for day in days):
+            notes.append(
+                f"{deep} options below a moneyness of {_LOWEST_STRIKE} are left out. --moneyness 0: keeps them."
+            )
     sources = (Path(os.fspath(table.source)).name if table else "" for table in (quotes, options))
     return Study(recipe, tuple(days), problems, next(sources), next(sources), tuple(notes))
 
@@ -130,8 +139,7 @@ def _on(table: Dated[T] | None, day: Day) -> tuple[T, ...]:
 
 
 def _chosen(table: Dated[OptionQuote] | None, day: Day, recipe: Recipe) -> tuple[OptionQuote, ...]:
-    everything = 0.0, math.inf
-    (first, last), (low, high) = recipe.expiries or everything, recipe.moneyness or everything
+    (first, last), (low, high) = recipe.expiries or (0, math.inf), recipe.moneyness or (_LOWEST_STRIKE, math.inf)
     given = _on(table, day)
     chosen = tuple(option for option in given if first <= option.maturity <= last and low <= option.moneyness <= high)
     if table and given and not chosen:

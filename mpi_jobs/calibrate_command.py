@@ -72,7 +72,7 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
 @click.option("--starts", type=int, metavar="N", help="Seeded starts of the search, for options and for --free.")
 @click.option("--option-weights", type=click.Choice(["given", "bid-ask"]), help="Default: the weight column, or equal.")
 @click.option("--expiries", metavar="LOW:HIGH", help="Use only options of these maturities in years, as in 0.9:")
-@click.option("--moneyness", metavar="LOW:HIGH", help="Use only options of this moneyness, as in 0.5:1.5")
+@click.option("--moneyness", metavar="LOW:HIGH", help="Use only options of this moneyness. Default: 0.2:")
 @click.option("--precision", type=float, metavar="0.01", help="Use as many paths as simulate needs for this error.")
 @simulation_options
 @dialect_options

@@ -39,11 +39,13 @@ def _bar() -> Iterator[Show]:
 
 @contextmanager
 def _lines() -> Iterator[Show]:
-    start, due = time.monotonic(), _FIRST_LINE_SECONDS
+    start, due, before = time.monotonic(), _FIRST_LINE_SECONDS, 0
 
     def show(done: int, wanted: int) -> None:
-        nonlocal due
-        elapsed = time.monotonic() - start
+        nonlocal start, due, before
+        if done < before:  # another pass has begun
+            start, due = time.monotonic(), 5 * _FIRST_LINE_SECONDS
+        elapsed, before = time.monotonic() - start, done
         if elapsed >= due and done < wanted:
             logging.getLogger("tranchesim").info(
                 f"{done:,} of {wanted:,} paths ({done / wanted:.0%}) after {elapsed:.0f} s"
