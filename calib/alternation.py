@@ -78,7 +78,9 @@ def _options(markets: Markets, study: Study, starts: int | None, workshop: Works
         seed=structural(days[0].run).run.seed,
         by_bid_ask=recipe.option_weights == "bid-ask",
         workers=workshop.workers,
-        show=lambda done, total: workshop.say(f"Options: {done} of {total} stages done.") if starts != 1 and done else None,
+        show=lambda done, total: (
+            workshop.say(f"Options: {done} of {total} stages done.") if starts != 1 and done else None
+        ),
     )
     shared: dict[str, object] = {key: value for key, value in found.values[0].items() if not key.endswith(".initial")}
     values = {day.date: shared for day in markets.days} | {

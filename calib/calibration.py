@@ -2,13 +2,14 @@
 
 import datetime
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Set
 from typing import Any, TypeAlias
 
 from calib.alternation import Markets, settle_markets
 from calib.date_fit import DateJob, fit_date
 from calib.days import Study, plan_study
 from calib.named_pool import with_names
+from calib.observations import Day
 from calib.one_pass import one_pass
 from calib.outcome import Calibration, DateFit
 from calib.quoted import changed
@@ -52,10 +53,11 @@ def calibrate(
     study = read_study(start, quotes, options, names, date, dialect or Dialect(), Recipe.checked(**recipe))
     workshop = Workshop(Threads(start.run.threads))
     markets = settle_markets(study, workshop)
-    found = gather(study, markets, list(fit_dates(study, markets, workshop)))
-    if all(fit.error for fit in found.dates):
-        raise PricingError(found.dates[0].error)
-    return found
+    fits = [*failed_dates(study, markets), *fit_dates(study, markets, workshop)]
+    fits.sort(key=lambda fit: fit.date or datetime.date.min)
+    if all(fit.error for fit in fits):
+        raise PricingError(fits[0].error)
+    return Calibration(dates=tuple(fits), notes=notes_of(study, markets))
 
 
 def read_study(
@@ -74,12 +76,16 @@ def read_study(
     if names is not None:
         run = with_names(run, read_names(names, dialect), os.fspath(names), credit)
     surfaces = None if options is None else read_options(options, dialect)
-    return plan_study(changed(run, {"run.threads": None}), credit, surfaces, day, recipe)
+    # These belong to this job, and not to the fitted runs.
+    settings = run.run.model_dump(exclude={"threads", "checkpoint_seconds"})
+    return plan_study(changed(run, {"run": settings}), credit, surfaces, day, recipe)
 
 
-def fit_dates(study: Study, markets: Markets, workshop: Workshop, done: Sequence[DateFit] = ()) -> Iterator[DateFit]:
+def fit_dates(
+    study: Study, markets: Markets, workshop: Workshop, finished: Set[Day] = frozenset()
+) -> Iterator[DateFit]:
     """Each date that is not yet done, as it is finished."""
-    recipe, finished, jobs = study.recipe, {fit.date for fit in done}, []
+    recipe, jobs = study.recipe, []
     if finished >= {day.date for day in markets.days}:
         return
     shared = (
@@ -99,7 +105,10 @@ def fit_dates(study: Study, markets: Markets, workshop: Workshop, done: Sequence
         yield DateFit(date=jobs[n].day.date, error=str(fit)) if isinstance(fit, Exception) else fit
 
 
-def gather(study: Study, markets: Markets, fits: Sequence[DateFit]) -> Calibration:
-    failed = [DateFit(date=date, error=str(why)) for date, why in (*study.problems.items(), *markets.failures.items())]
-    dates = sorted([*fits, *failed], key=lambda fit: fit.date or datetime.date.min)
-    return Calibration(dates=tuple(dates), notes=(*study.notes, *markets.notes))
+def failed_dates(study: Study, markets: Markets) -> list[DateFit]:
+    """Those that did not get as far as `fit_dates`."""
+    return [DateFit(date=date, error=str(why)) for date, why in (*study.problems.items(), *markets.failures.items())]
+
+
+def notes_of(study: Study, markets: Markets) -> tuple[str, ...]:
+    return *study.notes, *markets.notes

@@ -33,7 +33,7 @@ class DateJob:
 
 def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
     day, credit = job.day, job.credit or _fit_credit(job, workshop)
-    run = changed(credit.run, {"notes": _provenance(job, credit), "run.threads": None} | _title(day))
+    run = changed(credit.run, {"notes": _provenance(job, credit)} | _title(day))
     result = _fresh_prices(run, workshop) if day.quotes else None
     quotes = tuple(_compare(q, credit, price_of(q, result.index + result.tranches)) for q in day.quotes if result)
     scaled = [

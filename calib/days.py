@@ -36,6 +36,7 @@ class Evidence:
 class Study:
     """All that a calibration depends on."""
 
+    run: Run
     recipe: Recipe
     days: tuple[Evidence, ...]
     problems: Mapping[Day, str]  # dates that could not be read
@@ -70,7 +71,7 @@ def plan_study(
                 f"{deep} options below a moneyness of {_LOWEST_STRIKE} are left out. --moneyness 0: keeps them."
             )
     sources = (Path(os.fspath(table.source)).name if table else "" for table in (quotes, options))
-    return Study(recipe, tuple(days), problems, next(sources), next(sources), tuple(notes))
+    return Study(run, recipe, tuple(days), problems, next(sources), next(sources), tuple(notes))
 
 
 def _check(run: Run, quotes: bool, options: bool, recipe: Recipe) -> None:

@@ -78,7 +78,8 @@ class Calibration:
 
     dates: tuple[DateFit, ...]
     notes: tuple[str, ...] = ()
+    finished: bool = True
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {"dates": [fit.to_dict() for fit in self.dates], "notes": list(self.notes)}
+        return {"dates": [fit.to_dict() for fit in self.dates], "notes": list(self.notes), "finished": self.finished}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from sim.errors import InputError, PricingError
+from sim.errors import Halted, InputError, PricingError
 from sim.montecarlo.workers import Threads, Workers
 from sim.session import Session
 
@@ -22,7 +22,12 @@ class Workshop:
 
     @property
     def session(self) -> Session:
-        return Session(self.workers, show=self.show)
+        def show(done: int, expected: int) -> None:
+            self.show(done, expected)
+            if self.workers.halted():
+                raise Halted
+
+        return Session(self.workers, show=show)
 
     def spread(
         self, job: Callable[[T, "Workshop"], R], items: Sequence[T]
@@ -32,13 +37,27 @@ class Workshop:
         Items go to a worker each, unless they are so few that it is quicker for each in turn to have all the workers.
         """
         if len(items) > 1 and 4 * len(items) >= self.workers.count:
-            yield from self.workers.each(partial(_attempt, job, None), items)
+            answers = self.workers.each(partial(_alone, job, self.workers.halted), items)
         else:
-            yield from enumerate(map(partial(_attempt, job, self), items))
+            answers = ((n, _attempt(job, self, item)) for n, item in enumerate(items))
+        halted = False
+        for n, answer in answers:
+            halted |= isinstance(answer, Halted)
+            if not isinstance(answer, Halted):
+                yield n, answer
+        if halted:
+            raise Halted
 
 
-def _attempt(job: Callable[[T, Workshop], R], workshop: Workshop | None, item: T) -> R | Failure:
+def _alone(job: Callable[[T, Workshop], R], halted: Callable[[], bool], item: T) -> R | Failure | Halted:
     try:
-        return job(item, workshop or Workshop(Threads(1)))
+        return _attempt(job, Workshop(Threads(1, halted)), item)
+    except Halted as halt:  # an answer like any other, so that those finished beside it are kept
+        return halt
+
+
+def _attempt(job: Callable[[T, Workshop], R], workshop: Workshop, item: T) -> R | Failure:
+    try:
+        return job(item, workshop)
     except (InputError, PricingError) as error:
         return error

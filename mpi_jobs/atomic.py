@@ -21,6 +21,13 @@ def check_writable(path: Path) -> None:
         raise InputError(f"{path}: cannot be written: {_cause(error)}. Give another file with -o.") from None
 
 
+@contextmanager
+def claim(path: Path) -> Iterator[None]:
+    """Hold a file for the job that reads it, continues it and writes it."""
+    check_writable(path)
+    yield
+
+
 def write_atomically(path: Path, data: bytes | memoryview) -> None:
     try:
         with _aside(path) as file:

@@ -1,8 +1,9 @@
 """`tranchesim calibrate`, which is also `calibrate`."""
 
-import json
 import logging
 import math
+import os
+from pathlib import Path
 from typing import Any
 
 import click
@@ -10,7 +11,7 @@ import click
 from mpi_jobs.flags import SETTINGS, run_from_flags, simulation_options
 from mpi_jobs.process import BAD_INPUT, FAILED, Process
 from mpi_jobs.table_flags import dialect_from_flags, dialect_options
-from sim import InputError, PricingError, __version__
+from sim import InputError, __version__
 
 _log = logging.getLogger("tranchesim")
 
@@ -54,7 +55,11 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
 @click.option("--date", metavar="DATE", help="Fit this date alone. Default: every date in the files.")
 @click.option("-o", "--output", metavar="FITTED.toml", help="The fitted run. Several dates give FITTED-DATE.toml each.")
 @click.option("--table", metavar="FILE.csv|xlsx", help="Also write the table of market against model.")
-@click.option("--overwrite", is_flag=True, help="Replace files that no calibration wrote.")
+@click.option(
+    "--result", metavar="FILE.h5", help="The record from which the job goes on. Default: named after the fit."
+)
+@click.option("--checkpoint-seconds", type=float, metavar="S", help="The least time between saves of finished dates.")
+@click.option("--overwrite", is_flag=True, help="Start afresh, and replace files that no calibration wrote.")
 @click.option(
     "--restrict",
     type=click.Choice(["no-catastrophe", "no-jumps"]),
@@ -88,6 +93,7 @@ def calibrate(
     date: str | None,
     output: str | None,
     table: str | None,
+    result: str | None,
     overwrite: bool,
     assignments: tuple[str, ...],
     as_json: bool,
@@ -107,29 +113,24 @@ def calibrate(
     """
     from calib.calibration import read_study
     from calib.recipe import Recipe
-    from mpi_jobs.calibration_files import Outputs
-    from mpi_jobs.calibration_job import run_calibration
+    from mpi_jobs.calibration_job import identity_of, run_calibration
+    from mpi_jobs.calibration_outputs import Outputs
     from mpi_jobs.calibration_tables import print_calibration
+    from mpi_jobs.continuation import save_interval
 
     dialect, recipe = dialect_from_flags(flags), Recipe.checked(**_recipe(flags))
     run = run_from_flags(source, assignments, flags)
     study = read_study(run, quotes, options, names, date, dialect, recipe)
-    outputs = Outputs(study, output, table, [source, quotes, options, names], overwrite)
-    found = run_calibration(study, process.workers(run.run.threads), outputs)
+    inputs = [source, quotes, options, names]
+    outputs = Outputs(study, output, table, inputs, overwrite)
+    path = Path(result) if result else Path(output or "").parent / identity_of(study).file_name(source, "-calibration")
+    if any(name and os.path.realpath(name) == os.path.realpath(path) for name in (*inputs, output, table)):
+        raise InputError(f"--result {path}: that file has another use here. Give another.")
+    found = run_calibration(study, process.workers(run.run.threads), outputs, path, save_interval(run), overwrite)
+    print_calibration(found, as_json)
     failures = [fit for fit in found.dates if fit.error]
-    if len(found.dates) == 1 and failures:
-        raise PricingError(failures[0].error)
-    if as_json:
-        click.echo(json.dumps(found.to_dict(), indent=2, allow_nan=False))
-        for fit in found.dates:
-            for note in dict.fromkeys([*(quote.note for quote in fit.quotes if quote.note), *fit.notes]):
-                _log.warning("Warning%s: %s", f", on {fit.date}" if fit.date else "", note)
-        for note in found.notes:
-            _log.warning("Warning: %s", note)
-    else:
-        print_calibration(found)
     for fit in failures:
         _log.error("Error, on %s: %s", fit.date, fit.error)
     if output is None and not as_json:
-        _log.info("No run file was written. To keep the fit, add -o FITTED.toml.")
+        _log.info("No run file was written. The same command with -o FITTED.toml writes one at once.")
     return BAD_INPUT if study.problems else FAILED if failures else 0

@@ -1,5 +1,7 @@
 """A calibration as tables for a reader."""
 
+import json
+import logging
 import math
 from itertools import groupby
 from typing import Any
@@ -8,9 +10,22 @@ from calib.outcome import Calibration, DateFit, QuoteFit
 from mpi_jobs.tables import print_table, print_text, tranche_name, with_error
 
 _MOST_PARAMETERS = 40
+_log = logging.getLogger("tranchesim")
 
 
-def print_calibration(found: Calibration) -> None:
+def print_calibration(found: Calibration, as_json: bool) -> None:
+    if not as_json:
+        _print_tables(found)
+        return
+    print(json.dumps(found.to_dict(), indent=2, allow_nan=False))
+    for fit in found.dates:
+        for note in dict.fromkeys([*(quote.note for quote in fit.quotes if quote.note), *fit.notes]):
+            _log.warning("Warning%s: %s", f", on {fit.date}" if fit.date else "", note)
+    for note in found.notes:
+        _log.warning("Warning: %s", note)
+
+
+def _print_tables(found: Calibration) -> None:
     for fit in found.dates:
         if fit.run is None:
             print_text(f"{fit.date}: FAILED: {fit.error}", " ")
@@ -34,6 +49,8 @@ def print_calibration(found: Calibration) -> None:
             "the fit. Fresh is what simulate gives for the fitted run, on other numbers."
         )
     print_text(*found.notes)
+    if not found.finished:
+        print_text(f"UNFINISHED: these are the {len(found.dates)} dates that are done so far.")
 
 
 def _summary(fit: DateFit) -> list[str]:

@@ -9,14 +9,18 @@ import click
 from mpi_jobs.bias_command import bias
 from mpi_jobs.calibrate_command import calibrate
 from mpi_jobs.firms_command import firms
-from mpi_jobs.flags import SETTINGS, json_option
+from mpi_jobs.flags import SETTINGS
+from mpi_jobs.merge_command import merge
 from mpi_jobs.options_command import options
-from mpi_jobs.price_command import price, print_prices
-from mpi_jobs.process import BAD_INPUT, FAILED, INTERRUPTED, Process
+from mpi_jobs.price_command import price
+from mpi_jobs.process import BAD_INPUT, FAILED, Process
 from mpi_jobs.ranks import RankFailure, Ranks
 from mpi_jobs.read_command import read
+from mpi_jobs.show_command import show
+from mpi_jobs.signals import INTERRUPTED, STOPPED
 from sim import InputError, PricingError, __version__, load_run
 from sim.complaints import nearest
+from sim.errors import Halted
 from sim.runfile import presets, read_text
 
 _log = logging.getLogger("tranchesim")
@@ -35,6 +39,9 @@ def run_command(name: str | None, ranks: Ranks | None, launched: bool) -> int:
         return BAD_INPUT
     except click.Abort:
         return INTERRUPTED
+    except Halted:
+        _log.info("Stopped by a signal. What was finished is saved, and the same command goes on from there.")
+        return STOPPED
     except (InputError, PricingError, RankFailure, MemoryError) as error:
         click.echo(f"Error: {str(error) or 'out of memory.'}", err=True)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
@@ -58,21 +65,6 @@ def cli() -> None:
     """
 
 
-@cli.command()
-@click.argument("file", metavar="FILE.h5")
-@json_option
-def show(file: str, as_json: bool) -> None:
-    """Print the prices in a result file.
-
-    \b
-    Example:
-      tranchesim show run.h5 --json
-    """
-    from mpi_jobs.result_file import read_result
-
-    print_prices(read_result(file), as_json)
-
-
 @cli.command("presets")
 @click.argument("name", required=False)
 def list_presets(name: str | None) -> None:
@@ -93,5 +85,5 @@ def list_presets(name: str | None) -> None:
         raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
 
 
-for _command in (price, calibrate, options, bias, firms, read):
+for _command in (price, show, merge, calibrate, options, bias, firms, read):
     cli.add_command(_command)

@@ -74,6 +74,8 @@ def simulation_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def run_from_flags(source: str, assignments: tuple[str, ...], settings: dict[str, Any]) -> Run:
     flags = {f"run.{key}": value for key, value in settings.items() if value is not None}
     run = load_run(source, overrides=parse_overrides(assignments) | flags)
+    if getattr(run.run, "share", None) and "share" not in settings:
+        raise InputError(f"{source}: run.share: only simulate does a share of a run. Remove the key.")
     if run.run.sampled and os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
         # The smallest stratified run would take hours in plain Python.
         plain = {"engine": "direct", "sampling": "random", "controls": "none"}

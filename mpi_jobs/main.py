@@ -5,6 +5,7 @@ import os
 import sys
 from typing import NoReturn
 
+from mpi_jobs import signals
 from mpi_jobs.launcher import LauncherMismatch, connect, detect_launch
 
 
@@ -21,6 +22,7 @@ def calibrate() -> NoReturn:
 
 
 def _main(command: str | None) -> NoReturn:
+    signals.defer()  # a rank that left before MPI is up would strand the others
     # Ranks and threads fill the cores, so BLAS must not start its own.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -44,13 +46,20 @@ def _main(command: str | None) -> NoReturn:
         ranks = Ranks(communicator)
         if ranks.rank:
             ranks.serve()
+            signals.ignore()
             sys.exit(0)
+    status = 1
     try:
+        signals.act_at_once()
         from mpi_jobs.commands import run_command
 
         status = run_command(command, ranks, launched=launch is not None)
+    except signals.Stop as stop:
+        print("Stopped by a signal, before there was anything new to save.", file=sys.stderr)
+        status = stop.status
     finally:
+        signals.ignore()
         if ranks:
-            ranks.dismiss()
+            ranks.dismiss(status)
     gc.freeze()
     sys.exit(status)

@@ -3,13 +3,15 @@
 import json
 import logging
 import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
 from mpi_jobs.flags import SETTINGS, run_from_flags, simulation_options
-from mpi_jobs.process import FAILED, STOPPED, Process
+from mpi_jobs.process import FAILED, Process
+from mpi_jobs.signals import STOPPED
 from sim import InputError, Result, __version__
 from sim.runfile import DEFAULT_PRESET
 
@@ -27,6 +29,7 @@ _log = logging.getLogger("tranchesim")
     help="Run until every quote's relative standard error is this small. --paths is then the cap, by default 1e8.",
 )
 @click.option("--trace", type=int, metavar="N", help="Store the first N paths in full in the result file.")
+@click.option("--share", metavar="K/N", help="Do the K-th of N shares of the paths. tranchesim merge joins them.")
 @click.option("--checkpoint-seconds", type=float, metavar="S", help="The time between saves of an unfinished run.")
 @click.option("--overwrite", is_flag=True, help="Start afresh, and replace whatever the result file holds.")
 @click.version_option(__version__, prog_name="tranchesim")
@@ -59,6 +62,7 @@ def price(
         raise InputError(f"-o {output!r}: this is not a file name. Give one such as run.h5; --json prints the prices.")
     run = run_from_flags(source, assignments, settings)
 
+    from mpi_jobs.atomic import claim
     from mpi_jobs.job import default_output, earlier_result, run_job
 
     path = Path(output) if output is not None else default_output(source, run) if run.run.sampled else None
@@ -66,8 +70,15 @@ def price(
         raise InputError(f"--overwrite means nothing without -o: the {run.model} model writes no file. Add -o FILE.h5.")
     if path and os.path.isfile(source) and os.path.isfile(path) and path.samefile(source):
         raise InputError(f"{path}: the result would replace the run file. Give another file with -o.")
-    earlier = earlier_result(path, run, overwrite) if path else None
-    result = run_job(run, process.workers(run.run.threads), path, earlier)
+    with claim(path) if path else nullcontext():
+        earlier = earlier_result(path, run, overwrite) if path else None
+        if earlier and earlier.paths:
+            # The file may hold more paths than were asked for, and then the prices are from all of them.
+            count = f"{earlier.paths:,}"
+            _log.info(
+                "%s already holds %s paths of this run, which all count. To start afresh, use --overwrite.", path, count
+            )
+        result = run_job(run, process.workers(run.run.threads), path, earlier)
     if not result.finished:
         _log.info("Stopped by a signal after %s paths. The same command goes on from there.", f"{result.paths:,}")
         return STOPPED

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from mpi_jobs import signals
 from mpi_jobs.launcher import default_threads
 from mpi_jobs.ranks import Ranks
 
 if TYPE_CHECKING:
     from sim.montecarlo.workers import Workers
 
-FAILED, BAD_INPUT, STOPPED, INTERRUPTED = 1, 2, 75, 130
+FAILED, BAD_INPUT = 1, 2
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,6 @@ class Process:
         from sim.montecarlo.workers import Threads
 
         if self.ranks is None:
-            return Threads(threads or default_threads(self.launched))
+            return Threads(threads or default_threads(self.launched), signals.received)
         self.ranks.start_threads(threads)
         return self.ranks

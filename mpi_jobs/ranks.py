@@ -5,12 +5,12 @@ ranks however many there are, and receives sums only when it collects them.
 """
 
 import pickle
-import signal
 import sys
 import time
 from collections.abc import Callable, Generator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from mpi_jobs import signals
 from mpi_jobs.launcher import default_threads
 
 if TYPE_CHECKING:
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
     from sim.montecarlo.tally import Tally
     from sim.montecarlo.workers import R, T, Task
-
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 
 class RankFailure(Exception):
@@ -42,6 +40,7 @@ class Ranks:
         self._mid_order = False
         self._owed = 0  # answers that each child has yet to give
         self.count = self.size
+        self.halted: Callable[[], bool] = signals.received
 
     # Rank 0 calls these.
 
@@ -62,9 +61,9 @@ class Ranks:
         for first in range(0, len(items), self.count):
             yield from self._order("_each", function, first, items[first : first + self.count])
 
-    def dismiss(self) -> None:
+    def dismiss(self, status: int) -> None:
         if self._mid_order:  # interrupted: the others will not be listening
-            self._communicator.Abort(1)
+            self._communicator.Abort(status)
         self._release()
 
     # Every rank runs these.
@@ -72,7 +71,7 @@ class Ranks:
     def _start_threads(self, threads: int | None) -> int:
         from sim.montecarlo.workers import Threads
 
-        self._threads = Threads(threads or default_threads(launched=True))
+        self._threads = Threads(threads or default_threads(launched=True), self.halted)
         return self._threads.count
 
     def _assign(self, task: "Task") -> None:
@@ -90,8 +89,6 @@ class Ranks:
 
     def serve(self) -> None:
         """Carry out rank 0's orders until it dismisses the ranks. When to stop on a signal is its decision too."""
-        for number in STOP_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
         try:
             while order := self._receive(self._parent):
                 self._send(pickle.dumps(self._carry_out(order)), [self._parent])
@@ -117,9 +114,9 @@ class Ranks:
             method, arguments = pickle.loads(order)
             answers = [getattr(self, method)(*arguments)]
         except Exception as error:
-            from sim.errors import InputError, PricingError
+            from sim.errors import Halted, InputError, PricingError
 
-            foreseen = self.rank == 0 or isinstance(error, InputError | PricingError)
+            foreseen = self.rank == 0 or isinstance(error, InputError | PricingError | Halted)
             answers = [error if foreseen else RankFailure(f"rank {self.rank} failed: {error!r}")]
         # The children may lag by a round, so that a rank which is slow for a moment holds nobody up.
         answers += self._hear_children(still_owed=int(method == "_map"))

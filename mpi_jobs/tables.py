@@ -21,6 +21,11 @@ def print_result(result: Result) -> None:
         print_text(f"{result.paths:,} paths: {method}")
     if not result.finished:
         print_text("UNFINISHED: these figures are from the paths done so far.")
+    if share := getattr(run.run, "share", None):
+        print_text(f"SHARE {share}: these figures are from its own paths. tranchesim merge joins the shares.")
+    if not result.index + result.tranches:
+        print_text("These are too few paths for prices with errors.")
+        return
     if result.precision_reached is False:
         print_text("IMPRECISE: the run reached its cap on paths before the precision that was asked for.")
 

@@ -34,6 +34,7 @@ _OF_SAMPLING = (
     "controls",
     "precision",
     "trace",
+    "share",
     "steps_per_year",
     "checkpoint_seconds",
 )

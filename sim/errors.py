@@ -1,4 +1,4 @@
-"""The two ways in which a run can fail."""
+"""The ways in which a run can end without a result."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class PricingError(RuntimeError):
     """Valid input for which no trustworthy price was found."""
+
+
+class Halted(Exception):
+    """The caller asked for a stop, and work that has no checkpoint of its own was given up."""

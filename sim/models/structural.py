@@ -1,9 +1,10 @@
 """The firms of CGY (5)-(8), and a run of the structural model."""
 
 import math
+import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sim.arrays import Floats
 from sim.models.market import Market
@@ -58,6 +59,13 @@ def _control_list(value: Any) -> Any:
     return "all" if names == set(CONTROLS) else ",".join(name for name in CONTROLS if name in names)
 
 
+def _share(text: str) -> str:
+    found = re.fullmatch(r"\s*(\d{1,7})\s*/\s*(\d{1,7})\s*", text)
+    if not (found and 1 <= int(found[1]) <= int(found[2])):
+        raise ValueError(f"{text!r} is not a share. Write K/N with K from 1 to N, such as 3/8.")
+    return f"{int(found[1])}/{int(found[2])}"
+
+
 class Sampling(Settings):
     """The `[run]` table of a simulation."""
 
@@ -73,6 +81,19 @@ class Sampling(Settings):
     steps_per_year: Annotated[Count, Field(ge=1, le=MAX_STEPS_PER_YEAR)] | None = None
     trace: Annotated[Count, Field(ge=0, le=10_000)] = 0
     checkpoint_seconds: Annotated[Number, Field(gt=0)] = 60.0
+    share: Annotated[str, AfterValidator(_share)] | None = None
+
+    @model_validator(mode="after")
+    def _shares_have_a_known_end(self) -> Self:
+        if self.share and self.precision:
+            raise KeyProblem("share", "a share cannot know when the whole has its precision. Give --paths instead.")
+        return self
+
+    @property
+    def part(self) -> tuple[int, int] | None:
+        """The share's number, from 1, and the count of shares."""
+        number, _, count = (self.share or "").partition("/")
+        return (int(number), int(count)) if count else None
 
     @property
     def control_names(self) -> tuple[str, ...]:
@@ -84,3 +105,9 @@ class StructuralRun(Run):
     market: Market
     pool: tuple[Firms, ...]
     run: Sampling = Field(default_factory=Sampling)
+
+    def identity(self) -> dict[str, Any]:
+        keys = super().identity()
+        if self.run.share:
+            keys["run"]["paths"] = self.run.paths  # they set where a share begins
+        return keys

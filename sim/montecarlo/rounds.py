@@ -3,17 +3,19 @@
 import time
 from collections.abc import Iterator
 
-from sim.montecarlo.tally import Tally
+import numpy as np
+
+from sim.montecarlo.tally import LIMBS, Tally
 from sim.montecarlo.workers import Task, Workers, add_up
 
 
 class Accumulator:
-    """The tally of a task's first blocks. The lengths of the rounds follow the clock, and change no result."""
+    """The tally of a task's blocks from `first` on. The rounds' lengths follow the clock, and change no result."""
 
-    def __init__(self, task: Task, workers: Workers, tally: Tally | None, round_seconds: float) -> None:
+    def __init__(self, task: Task, workers: Workers, tally: Tally | None, round_seconds: float, first: int = 0) -> None:
         self.blocks = tally.blocks if tally else 0
         self._workers, self._tally, self._round_seconds = workers, tally, round_seconds
-        self._blocks_each = 1
+        self._blocks_each, self._first = 1, first
         workers.assign(task)
 
     def rounds(self, target: int) -> Iterator[None]:
@@ -21,7 +23,7 @@ class Accumulator:
         while self.blocks < target:
             blocks = range(self.blocks, min(target, self.blocks + self._blocks_each * self._workers.count))
             start = time.perf_counter()
-            self._workers.map(blocks)
+            self._workers.map(range(self._first + blocks.start, self._first + blocks.stop))
             rate = -(-len(blocks) // self._workers.count) / (time.perf_counter() - start)
             self._blocks_each = max(1, min(16 * self._blocks_each, int(rate * self._round_seconds)))
             self.blocks = blocks.stop
@@ -29,8 +31,7 @@ class Accumulator:
 
     def tally(self) -> Tally:
         self._tally = add_up([self._tally, self._workers.collect()])
-        assert self._tally is not None, "no block has run"
-        return self._tally
+        return self._tally or Tally(0, 0, np.zeros((0, LIMBS), np.int64))
 
 
 def next_milestone(blocks: int) -> int:

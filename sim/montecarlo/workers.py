@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Protocol, TypeVar
 
+from sim.errors import Halted
 from sim.montecarlo.tally import Tally
 
 T = TypeVar("T")
@@ -24,6 +25,10 @@ class Task(Protocol):
 
 class Workers(Protocol):
     """Workers keep a running sum until it is collected, so what they send does not grow with the blocks."""
+
+    @property
+    def halted(self) -> Callable[[], bool]:
+        """Tells the process that calls it whether to stop. `each` then raises Halted, and `map` goes on."""
 
     @property
     def count(self) -> int:
@@ -59,11 +64,15 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _never() -> bool:
+    return False
+
+
 class Threads:
     """Workers that are threads. A single one is the caller's own, where a debugger can follow it."""
 
-    def __init__(self, count: int | None = None) -> None:
-        self.count = count or available_cores()
+    def __init__(self, count: int | None = None, halted: Callable[[], bool] = _never) -> None:
+        self.count, self.halted = count or available_cores(), halted
         self._sum: Tally | None = None
 
     def assign(self, task: Task) -> None:
@@ -96,12 +105,17 @@ class Threads:
         return total
 
     def each(self, function: Callable[[T], R], items: Sequence[T]) -> Generator[tuple[int, R], None, None]:
+        def apply(item: T) -> R:
+            if self.halted():
+                raise Halted
+            return function(item)
+
         if min(self.count, len(items)) <= 1:
-            yield from enumerate(map(function, items))
+            yield from enumerate(map(apply, items))
             return
         pool = ThreadPoolExecutor(self.count)
         try:
-            positions = {pool.submit(function, item): n for n, item in enumerate(items)}
+            positions = {pool.submit(apply, item): n for n, item in enumerate(items)}
             yield from ((positions[done], done.result()) for done in as_completed(positions))
         finally:
             pool.shutdown(cancel_futures=True)

@@ -10,7 +10,7 @@ from sim.models.structural import StructuralRun
 from sim.montecarlo.tally import Tally
 from sim.quoting import ROUNDING, expected_losses, quote
 from sim.results import Checkpoint, LossDistribution, Quote, Result
-from sim.structural.sampler import Findings, Sampler
+from sim.structural.sampler import FEWEST_REPLICATES, Findings, Sampler
 from sim.version import kernels_digest
 
 # A protection leg that rests on fewer paths than about this is far from normal, and its error is itself uncertain.
@@ -20,13 +20,10 @@ SPREAD_FLOOR_BP, UPFRONT_FLOOR_PCT = 1.0, 1.0
 
 
 def to_result(sampler: Sampler, tally: Tally) -> Result:
-    run, legs, found = sampler.run, sampler.legs, sampler.findings(tally)
-    paths, indices = tally.blocks * sampler.design.block_paths, len(run.contracts.index_maturities)
-    quotes = [_quote(sampler, found, n, paths) for n in range(len(legs.rows))]
-    # Reweighted paths have weights that add up to 1 only on average.
-    total = found.distribution.mean[0].sum(axis=1, keepdims=True)
-    (probability, exceedance), errors = (found.distribution.mean / total)[..., 0], found.distribution.error[..., 0]
-    return Result(
+    """Too few replicates for errors give a result that has its sums and no prices."""
+    run, legs, paths = sampler.run, sampler.legs, tally.blocks * sampler.design.block_paths
+    nothing = np.zeros((len(run.contracts.layers), 0))
+    bare = Result(
         run=run,
         paths=paths,
         method={
@@ -36,6 +33,22 @@ def to_result(sampler: Sampler, tally: Tally) -> Result:
             "steps_per_year": sampler.engine.resolution.steps_per_year,
             "seed": run.run.seed,
         },
+        index=(),
+        tranches=(),
+        expected_losses=expected_losses(nothing[0], nothing, nothing),
+        _checkpoint=Checkpoint(
+            kernels=kernels_digest(), blocks=tally.blocks, replicates=tally.replicates, sums=tally.limbs
+        ),
+    )
+    if tally.replicates < FEWEST_REPLICATES:
+        return bare
+    found, indices = sampler.findings(tally), len(run.contracts.index_maturities)
+    quotes = [_quote(sampler, found, n, paths) for n in range(len(legs.rows))]
+    # Reweighted paths have weights that add up to 1 only on average.
+    total = found.distribution.mean[0].sum(axis=1, keepdims=True)
+    (probability, exceedance), errors = (found.distribution.mean / total)[..., 0], found.distribution.error[..., 0]
+    return replace(
+        bare,
         index=tuple(quotes[:indices]),
         tranches=tuple(quotes[indices:]),
         expected_losses=expected_losses(legs.times[1:], found.losses.mean[..., 0], found.losses.error[..., 0]),
@@ -46,9 +59,6 @@ def to_result(sampler: Sampler, tally: Tally) -> Result:
             probability_se=errors[0],
             exceedance=exceedance,
             exceedance_se=errors[1],
-        ),
-        _checkpoint=Checkpoint(
-            kernels=kernels_digest(), blocks=tally.blocks, replicates=tally.replicates, sums=tally.limbs
         ),
     )
 

@@ -17,6 +17,8 @@ from sim.structural.sampler import DEFAULT_PATHS, Sampler
 from sim.structural.trace import check_size, trace_paths
 
 DEFAULT_CAP = 100_000_000  # paths, where a precision is asked for
+# Open MPI follows SIGTERM with SIGKILL after a second, and in that time a round must end and be saved.
+_ROUND_SECONDS = 0.25
 
 _log = logging.getLogger("tranchesim")
 
@@ -29,14 +31,18 @@ def simulate(run: StructuralRun, session: Session) -> Result:
     sampler = Sampler(run)
     size, fewest = sampler.design.block_paths, sampler.fewest_blocks
     cap = sampler.blocks_for(settings.paths or (DEFAULT_CAP if settings.precision else DEFAULT_PATHS))
+    number, shares = settings.part or (1, 1)
+    first = cap * (number - 1) // shares
+    cap = cap * number // shares - first
     saved = earlier._checkpoint if earlier else None
-    start = Tally(saved.blocks, saved.replicates, saved.sums) if saved else None
-    accumulator = Accumulator(sampler, session.workers, start, min(1.0, settings.checkpoint_seconds))
+    start = Tally(saved.blocks, saved.replicates, saved.sums) if saved and saved.blocks else None
+    accumulator = Accumulator(sampler, session.workers, start, min(_ROUND_SECONDS, settings.checkpoint_seconds), first)
 
     @cache
     def traces() -> tuple[Trace, ...]:
         kept = earlier.traces if earlier else ()
-        return kept if len(kept) >= settings.trace else trace_paths(run, sampler.legs, sampler.engine.resolution)
+        enough = settings.share or len(kept) >= settings.trace  # the merge of the shares draws them
+        return kept if enough else trace_paths(run, sampler.legs, sampler.engine.resolution)
 
     def unfinished() -> Result:
         return replace(to_result(sampler, accumulator.tally()), finished=False, traces=traces())
@@ -47,7 +53,7 @@ def simulate(run: StructuralRun, session: Session) -> Result:
         goal = min(next_milestone(done), cap) if settings.precision else cap
         for _ in accumulator.rounds(goal):
             session.show(accumulator.blocks * size, min(max(goal, expected), cap) * size)
-            if fewest <= accumulator.blocks < cap and not session.may_go_on(unfinished):
+            if accumulator.blocks < cap and not session.may_go_on(unfinished):
                 return unfinished()
         result = to_result(sampler, accumulator.tally())
         if not settings.precision:

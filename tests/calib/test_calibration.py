@@ -39,7 +39,12 @@ def test_options_and_credit_settle_on_the_market_and_catastrophe_that_made_them(
     (tmp_path / "vols.csv").write_text(
         "maturity,moneyness,vol\n" + "".join(f"{o.maturity},{o.moneyness},{o.vol}\n" for o in options)
     )
-    wrong = {CATASTROPHE: 0.0, "pool.jump_intensity": 0.0, "market.jumps.intensity": 0.2, "market.variance.initial": 0.05}
+    wrong = {
+        CATASTROPHE: 0.0,
+        "pool.jump_intensity": 0.0,
+        "market.jumps.intensity": 0.2,
+        "market.variance.initial": 0.05,
+    }
     hold = [f"market.variance.{key}" for key in ("kappa", "mean", "vol", "rho", "jump_mean")]
     start = sim.load_run(truth, overrides=wrong)
     (fit,) = calib.calibrate(start, quotes=quotes, options=tmp_path / "vols.csv", hold=hold, starts=2).dates
@@ -72,7 +77,9 @@ def test_an_in_sample_fit_serves_a_model_that_samples_nothing(tmp_path):
 
 def test_one_pass_comes_near_each_date_but_not_as_near_as_repeating_does(truth, tmp_path):
     states = {"2008-01-02": (0.02, 0.01), "2008-01-03": (0.05, 0.03)}
-    runs = {day: sim.load_run(truth, overrides={"pool.jump_intensity": a, CATASTROPHE: b}) for day, (a, b) in states.items()}
+    runs = {
+        day: sim.load_run(truth, overrides={"pool.jump_intensity": a, CATASTROPHE: b}) for day, (a, b) in states.items()
+    }
     quotes = write_quotes(tmp_path / "q.csv", [row for day, run in runs.items() for row in rows_of(run, day)])
     fits = calib.calibrate(truth, quotes=quotes, method="one-pass").dates
     # The senior tranche is drawn against the catastrophe alone, and the firms' jumps move it by some percent too.

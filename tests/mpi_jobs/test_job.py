@@ -1,6 +1,7 @@
 """Continuing, refusing and stopping."""
 
 import json
+import os
 import re
 import signal
 import time
@@ -11,6 +12,9 @@ import pytest
 from mpi_jobs import read_result, write_result
 from mpi_jobs.job import default_output, earlier_result
 from sim import InputError, load_run, price
+from sim.montecarlo.workers import Threads
+from sim.pricing import price_in
+from sim.session import Session
 
 SIMULATE = ("simulate", "small.toml", "-o", "a.h5")
 
@@ -86,3 +90,23 @@ def test_a_job_under_mpirun_logs_plain_lines_and_saves_on_a_signal(shell):
     assert process.returncode == 75
     assert read_result(shell.folder / "a.h5").paths >= int(line.split()[0].replace(",", ""))
     assert "UNFINISHED" in shell.run("tranchesim", "show", "a.h5").stdout
+
+
+@pytest.mark.parametrize("ranks", [0, 2])
+def test_signals_from_the_start_to_the_end_never_kill_a_job(shell, ranks):
+    """A pipe for a run file holds the job at its start, where there is nothing to save."""
+    os.mkfifo(shell.folder / "slow.toml")
+    with shell.start("simulate", "slow.toml", ranks=ranks) as process, (shell.folder / "slow.toml").open("w"):
+        while process.poll() is None:
+            process.send_signal(signal.SIGUSR1)
+            time.sleep(0.5 if ranks else 0.001)
+        assert process.returncode == 75
+        assert "before there was anything new to save" in process.stderr.read()
+
+
+def test_a_run_stopped_after_its_first_block_keeps_that_block(tmp_path, small_run):
+    run = load_run(small_run, overrides={"run.sampling": "stratified"})
+    write_result(price_in(Session(Threads(1), may_go_on=lambda _: False), run), tmp_path / "a.h5")
+    stopped = read_result(tmp_path / "a.h5")
+    assert (stopped.paths, stopped.finished, stopped.tranches) == (4096, False, ())
+    assert price_in(Session(Threads(2), stopped), run).to_dict() == price(run).to_dict()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from calib.days import Study
 from calib.observations import Day
-from calib.outcome import Calibration, DateFit, QuoteFit
+from calib.outcome import Calibration, QuoteFit
 from calib.tables.export import table_bytes
 from mpi_jobs.atomic import check_writable, write_atomically
 from sim.errors import InputError
@@ -47,12 +47,11 @@ class Outputs:
             if path != self._table and not _is_fitted_run(path):
                 raise InputError(f"{path}: no calibration wrote this file. Give another with -o, or add --overwrite.")
 
-    def write_run(self, fit: DateFit) -> None:
-        if fit.run and (path := self._runs.get(fit.date)):
-            write_atomically(path, (_MARK + run_text(fit.run)).encode())
-            _log.info("Wrote %s", path)
-
-    def write_table(self, found: Calibration) -> None:
+    def write(self, found: Calibration) -> None:
+        for fit in found.dates:
+            if fit.run and (path := self._runs.get(fit.date)):
+                write_atomically(path, (_MARK + run_text(fit.run)).encode())
+                _log.info("Wrote %s", path)
         if not self._table:
             return
         headers = ["date", *(field.name for field in fields(QuoteFit)), "moneyness"]

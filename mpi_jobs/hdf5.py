@@ -1,0 +1,84 @@
+"""What the kinds of HDF5 file share: their stamp, their reading, and dataclasses as groups of datasets."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+
+from sim.errors import InputError
+from sim.version import __version__
+
+RESULT, CALIBRATION, SWEEP = "tranchesim result", "tranchesim calibration", "tranchesim sweep"
+FORMAT_VERSIONS = {RESULT: 1, CALIBRATION: 1, SWEEP: 1}
+# The layout of HDF5 1.10 spares each small checksummed array an index of 2 kB.
+LIBVER = "v110", "v110"
+
+T = TypeVar("T")
+
+
+def new_file(image: io.BytesIO, file_type: str) -> h5py.File:
+    """Files are built in memory, so that HDF5 takes no lock and a full disk is one plain OSError."""
+    file = h5py.File(image, "w", libver=LIBVER)
+    file.attrs.update(file_type=file_type, format_version=FORMAT_VERSIONS[file_type], code_version=__version__)
+    return file
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str], *file_types: str) -> Iterator[h5py.File]:
+    """A copy in memory, which no writer can disturb. Whatever goes wrong in reading it is an InputError."""
+    try:
+        with Path(path).open("rb") as stream:
+            signature = stream.read(8)
+            data = signature + stream.read() if signature == b"\x89HDF\r\n\x1a\n" else None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path and its permissions.") from None
+    foreign = InputError(f"{path}: this is not a {file_types[0]} file. Check the path.")
+    if data is None:
+        raise foreign
+    try:
+        with h5py.File(io.BytesIO(data), "r") as file:
+            found = str(file.attrs.get("file_type"))
+            if found in FORMAT_VERSIONS and found not in file_types:
+                raise InputError(f"{path}: this is a {found} file, not a {file_types[0]} file. Check the path.")
+            if found not in file_types:
+                raise foreign
+            if file.attrs["format_version"] > FORMAT_VERSIONS[found]:
+                raise InputError(
+                    f"{path}: it has format version {file.attrs['format_version']}, and this release reads up to "
+                    f"{FORMAT_VERSIONS[found]}. Upgrade to tranchesim {file.attrs['code_version']} or later."
+                )
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        raise InputError(f"{path}: the file is damaged ({error}). Restore a copy, or run it again.") from None
+
+
+def write_dataset(group: h5py.Group, field: Any, value: Any) -> None:
+    array = np.asarray(value)
+    if array.dtype.kind == "U":
+        dataset = group.create_dataset(field.name, data=array.astype(object), dtype=h5py.string_dtype())
+    else:
+        dataset = group.create_dataset(field.name, data=array, fletcher32=array.ndim > 0 and array.size > 0)
+    for unit in getattr(field.type, "__metadata__", ()):
+        dataset.attrs["unit"] = unit
+
+
+def read_dataset(dataset: h5py.Dataset) -> Any:
+    value = np.asarray(dataset.asstr()[()], str) if h5py.check_string_dtype(dataset.dtype) else np.asarray(dataset[()])
+    return value if value.ndim else value.item()
+
+
+def write_fields(group: h5py.Group, part: Any) -> None:
+    for field in fields(part):
+        write_dataset(group, field, getattr(part, field.name))
+
+
+def read_fields(kind: type[T], group: h5py.Group) -> T:
+    return kind(**{name: read_dataset(dataset) for name, dataset in group.items()})

@@ -1,0 +1,78 @@
+"""An HDF5 file that gains a group for each finished date or point, and from which its job goes on."""
+
+import io
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+
+from mpi_jobs import signals
+from mpi_jobs.atomic import claim, write_atomically
+from mpi_jobs.continuation import Identity, earlier_work
+from mpi_jobs.hdf5 import LIBVER, new_file, opened, read_dataset
+
+
+class Journal:
+    """`file` is in memory, and holds whatever an earlier job saved."""
+
+    def __init__(self, path: Path, image: io.BytesIO, file: h5py.File, seconds: float) -> None:
+        self.path, self.file, self._image, self._seconds = path, file, image, seconds
+        self._saved_at, self._unsaved = time.monotonic(), False
+
+    @contextmanager
+    def entry(self, name: str) -> Iterator[h5py.Group]:
+        """A new group to fill. It reaches the disk within the time between saves, or when the job ends or stops."""
+        signals.defer()
+        yield self.file.create_group(name)
+        self._unsaved = True
+        if time.monotonic() - self._saved_at >= self._seconds:
+            self.save()
+
+    def finish(self) -> None:
+        self._unsaved |= not self.file.attrs["finished"]
+        self.file.attrs["finished"] = True
+
+    def save(self) -> None:
+        if self._unsaved:
+            # Closed, because HDF5 marks a file that is open for writing, and other readers would refuse the copy.
+            self.file.close()
+            write_atomically(self.path, self._image.getvalue())
+            self.file = h5py.File(self._image, "r+", libver=LIBVER)
+            self._saved_at, self._unsaved = time.monotonic(), False
+
+
+@contextmanager
+def journal(
+    path: Path, file_type: str, identity: Identity, seconds: float, overwrite: bool, flag: str = "-o"
+) -> Iterator[Journal]:
+    """Saves its entries however the job ends. A job that made none writes nothing."""
+
+    def read(path: Path) -> tuple[Identity, io.BytesIO]:
+        with opened(path, file_type) as file:
+            # Reading every dataset checks it, so damage is found now and not after the work.
+            file.visititems(_read_through)
+            found = Identity(json.loads(read_dataset(file["inputs"])), str(file.attrs["kernels"]))
+        return found, io.BytesIO(path.read_bytes())
+
+    identity = Identity(*json.loads(json.dumps(identity)))
+    with claim(path):
+        if image := earlier_work(path, identity, read, overwrite, flag):
+            file = h5py.File(image, "r+", libver=LIBVER)
+        else:
+            file = new_file(image := io.BytesIO(), file_type)
+            file.attrs.update(kernels=identity.kernels, finished=False)
+            file["inputs"] = json.dumps(identity.inputs)
+        book = Journal(path, image, file, seconds)
+        try:
+            yield book
+        finally:
+            book.save()
+            book.file.close()
+
+
+def _read_through(_: str, item: h5py.HLObject) -> None:
+    if isinstance(item, h5py.Dataset):
+        read_dataset(item)

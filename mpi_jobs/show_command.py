@@ -1,0 +1,32 @@
+"""`tranchesim show`."""
+
+from functools import partial
+
+import click
+
+from mpi_jobs.flags import SETTINGS, json_option
+from mpi_jobs.price_command import print_prices
+
+
+@click.command(context_settings=SETTINGS)
+@click.argument("path", metavar="FILE.h5")
+@json_option
+def show(path: str, as_json: bool) -> None:
+    """Print a result, a calibration or a sweep from its file, also while its job runs.
+
+    \b
+    Example:
+      tranchesim show run.h5 --json
+    """
+    from mpi_jobs.hdf5 import CALIBRATION, RESULT, opened
+    from mpi_jobs.result_file import stored_result
+
+    with opened(path, RESULT, CALIBRATION) as file:
+        if file.attrs["file_type"] == CALIBRATION:
+            from mpi_jobs.calibration_file import stored_calibration
+            from mpi_jobs.calibration_tables import print_calibration
+
+            printing = partial(print_calibration, stored_calibration(file, path))
+        else:
+            printing = partial(print_prices, stored_result(file, path))
+    printing(as_json)
