@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Iterator, Mapping, Set
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from calib.alternation import Markets, settle_markets
@@ -16,7 +17,7 @@ from calib.quoted import changed
 from calib.recipe import Recipe
 from calib.tables.cells import parse_date
 from calib.tables.dialect import Dialect
-from calib.tables.names import read_names
+from calib.tables.names import read_names_with_remarks
 from calib.tables.options import read_options
 from calib.tables.quotes import read_quotes
 from calib.workshop import Workshop
@@ -73,12 +74,15 @@ def read_study(
         date = date.date()
     day = parse_date(date, dialect) if isinstance(date, str) else date
     credit = None if quotes is None else read_quotes(quotes, dialect)
+    remarks: tuple[str, ...] = ()
     if names is not None:
-        run = with_names(run, read_names(names, dialect), os.fspath(names), credit)
+        rows, remarks = read_names_with_remarks(names, dialect)
+        run = with_names(run, rows, os.fspath(names), credit)
     surfaces = None if options is None else read_options(options, dialect)
     # These belong to this job, and not to the fitted runs.
     settings = run.run.model_dump(exclude={"threads", "checkpoint_seconds"})
-    return plan_study(changed(run, {"run": settings}), credit, surfaces, day, recipe)
+    study = plan_study(changed(run, {"run": settings}), credit, surfaces, day, recipe)
+    return replace(study, notes=(*remarks, *study.notes))
 
 
 def fit_dates(

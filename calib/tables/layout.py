@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from calib.tables.cells import TIME_WORDS, UNIT_WORDS, decimal_mark_of, fold, is_number, parse_figure, shown
+from calib.tables.cells import TIME_WORDS, UNIT_WORDS, decimal_mark_of, fold, is_blank, is_number, parse_figure, shown
 from calib.tables.sheets import Row, Sheet
 
 Synonyms: TypeAlias = Mapping[str, Sequence[str]]
@@ -68,6 +68,7 @@ def find_layout(sheet: Sheet, synonyms: Synonyms, is_label: Callable[[str], bool
     header = max(top, key=merit)
     rows = [row for row in sheet.rows if row.number > header.number and not row.is_comment]
     rows = [row for row in rows if row.cells != header.cells]  # files joined end to end repeat it
+    rows = [row for row in rows if not all(map(is_blank, row.cells))]
     units = rows.pop(0) if rows and _is_units_row(rows[0]) else Row(0, [])
     columns = []
     for position in range(max(map(extent, [header, *rows]))):

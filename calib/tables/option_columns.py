@@ -64,6 +64,9 @@ def find_grid(table: Table) -> Grid:
     side = _side(table, body)
     if not body or side is None:
         raise table.lacks("vol column", "Give maturity, moneyness and vol, or a grid of maturities by strikes.")
+    for column in table.columns:
+        if not column.header and column.position > side.position:
+            raise table.error(table.header_row, column, "it has figures and no header. Give its strike or maturity.")
     for column in table.others:
         if column is not side and column not in body:
             table.remarks.append(f"{table.place}: column {column.title} is not a strike or maturity, and is left out.")

@@ -84,3 +84,12 @@ def test_a_bad_date_leaves_the_others(csv):
     dated = read_options(csv("date,T,0.9\n2021-01-15,1,0.21\n2021-01-18,1,x\n"))
     assert dated.rows == {datetime.date(2021, 1, 15): SURFACE[:1]}
     assert "row 3, column '0.9'" in dated.problems[datetime.date(2021, 1, 18)]
+
+
+def test_a_grid_column_without_a_header_is_refused_and_a_row_of_dashes_is_skipped(tmp_path):
+    file = tmp_path / "vols.csv"
+    file.write_text("T,0.9,,1.1\n1,0.21,0.18,0.149\n2,0.2,0.19,0.17\n")
+    with pytest.raises(InputError, match=r"column 3.*no header"):
+        read_options(file)
+    file.write_text("T,0.9,1.1\n-,-,-\n1,0.21,0.149\n2,0.2,0.17\n")
+    assert only(read_options(file)) == SURFACE
