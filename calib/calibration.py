@@ -8,12 +8,11 @@ from typing import Any, TypeAlias
 
 from calib.alternation import Markets, settle_markets
 from calib.date_fit import DateJob, fit_date
-from calib.days import Study, plan_study
+from calib.days import Study, plan_study, without_job_settings
 from calib.named_pool import with_names
 from calib.observations import Day
 from calib.one_pass import one_pass
 from calib.outcome import Calibration, DateFit
-from calib.quoted import changed
 from calib.recipe import Recipe
 from calib.tables.cells import parse_date
 from calib.tables.dialect import Dialect
@@ -79,9 +78,7 @@ def read_study(
         rows, remarks = read_names_with_remarks(names, dialect)
         run = with_names(run, rows, os.fspath(names), credit)
     surfaces = None if options is None else read_options(options, dialect)
-    # These belong to this job, and not to the fitted runs.
-    settings = run.run.model_dump(exclude={"threads", "checkpoint_seconds"})
-    study = plan_study(changed(run, {"run": settings}), credit, surfaces, day, recipe)
+    study = plan_study(without_job_settings(run), credit, surfaces, day, recipe)
     return replace(study, notes=(*remarks, *study.notes))
 
 

@@ -45,6 +45,11 @@ class Study:
     notes: tuple[str, ...]
 
 
+def without_job_settings(run: Run) -> Run:
+    """These belong to the job at hand, and not to the runs that it stores."""
+    return changed(run, {"run": run.run.model_dump(exclude={"threads", "checkpoint_seconds"})})
+
+
 def plan_study(
     run: Run, quotes: Dated[CreditQuote] | None, options: Dated[OptionQuote] | None, date: Day, recipe: Recipe
 ) -> Study:

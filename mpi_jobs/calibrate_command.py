@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +116,7 @@ def calibrate(
     from mpi_jobs.calibration_outputs import Outputs
     from mpi_jobs.calibration_tables import print_calibration
     from mpi_jobs.continuation import save_interval
+    from mpi_jobs.exports import check_output
 
     dialect, recipe = dialect_from_flags(flags), Recipe.checked(**_recipe(flags))
     run = run_from_flags(source, assignments, flags)
@@ -124,8 +124,7 @@ def calibrate(
     inputs = [source, quotes, options, names]
     outputs = Outputs(study, output, table, inputs, overwrite)
     path = Path(result) if result else Path(output or "").parent / identity_of(study).file_name(source, "-calibration")
-    if any(name and os.path.realpath(name) == os.path.realpath(path) for name in (*inputs, output, table)):
-        raise InputError(f"--result {path}: that file has another use here. Give another.")
+    check_output(path, [*inputs, output, table])
     found = run_calibration(study, process.workers(run.run.threads), outputs, path, save_interval(run), overwrite)
     print_calibration(found, as_json)
     failures = [fit for fit in found.dates if fit.error]

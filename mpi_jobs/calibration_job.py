@@ -11,14 +11,12 @@ from calib.outcome import Calibration
 from calib.workshop import Workshop
 from mpi_jobs.calibration_file import store_date, store_markets, stored_calibration, stored_markets
 from mpi_jobs.calibration_outputs import Outputs
-from mpi_jobs.continuation import Identity
+from mpi_jobs.continuation import Identity, code_digest
 from mpi_jobs.hdf5 import CALIBRATION
 from mpi_jobs.journal import Journal, journal
 from mpi_jobs.progress import progress_display
 from sim.errors import PricingError
 from sim.montecarlo.workers import Workers
-from sim.registry import MODELS
-from sim.version import source_digest
 
 _log = logging.getLogger("tranchesim")
 
@@ -35,7 +33,7 @@ def identity_of(study: Study) -> Identity:
         "options": digest([study.options_source, [day.options for day in study.days]]),
         "unread": digest(study.problems),
     }
-    code = source_digest("calib.calibration", MODELS[study.run.model].pricer.partition(":")[0])
+    code = code_digest("calib.calibration", study.run)
     return Identity(study.run.to_dict() | {"recipe": study.recipe.model_dump(mode="json"), "tables": tables}, code)
 
 

@@ -1,7 +1,6 @@
 """The files that a calibration writes for its user: fitted runs, and the table of market against model."""
 
 import logging
-import os
 from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -10,7 +9,8 @@ from calib.days import Study
 from calib.observations import Day
 from calib.outcome import Calibration, QuoteFit
 from calib.tables.export import table_bytes
-from mpi_jobs.atomic import check_writable, write_atomically
+from mpi_jobs.atomic import write_atomically
+from mpi_jobs.exports import check_output, check_table
 from sim.errors import InputError
 from sim.runfile import run_text
 
@@ -34,17 +34,11 @@ class Outputs:
             self._runs = {
                 day.date: path.with_stem(f"{path.stem}-{day.date}") if several else path for day in study.days
             }
-        if self._table and self._table.suffix.lower() not in (".csv", ".xlsx"):
-            raise InputError(f"--table {table}: the name does not say which kind of table. End it in .csv or .xlsx.")
-        if self._table in self._runs.values():
-            raise InputError(f"--table {table}: the fitted run goes there. Give another file.")
-        for path in [*self._runs.values(), *filter(None, [self._table])]:
-            check_writable(path)
-            if overwrite or not (path.exists() and path.stat().st_size):
-                continue
-            if any(name and os.path.isfile(name) and path.samefile(name) for name in inputs):
-                raise InputError(f"{path}: this is an input of the fit. Give another file, or add --overwrite.")
-            if path != self._table and not _is_fitted_run(path):
+        if self._table:
+            check_table(self._table, [*inputs, *self._runs.values()])
+        for path in self._runs.values():
+            check_output(path, inputs, overwrite)
+            if not overwrite and path.exists() and path.stat().st_size and not _is_fitted_run(path):
                 raise InputError(f"{path}: no calibration wrote this file. Give another with -o, or add --overwrite.")
 
     def write(self, found: Calibration) -> None:

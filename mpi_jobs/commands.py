@@ -18,6 +18,7 @@ from mpi_jobs.ranks import RankFailure, Ranks
 from mpi_jobs.read_command import read
 from mpi_jobs.show_command import show
 from mpi_jobs.signals import INTERRUPTED, STOPPED
+from mpi_jobs.sweep_command import sweep
 from sim import InputError, PricingError, __version__, load_run
 from sim.complaints import nearest
 from sim.errors import Halted
@@ -85,5 +86,5 @@ def list_presets(name: str | None) -> None:
         raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
 
 
-for _command in (price, show, merge, calibrate, options, bias, firms, read):
+for _command in (price, show, merge, sweep, calibrate, options, bias, firms, read):
     cli.add_command(_command)

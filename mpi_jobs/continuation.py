@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 from sim.complaints import key_path
 from sim.errors import InputError
 from sim.models.run import Run
+from sim.registry import MODELS
+from sim.version import source_digest
 
 T = TypeVar("T")
 
@@ -30,6 +32,11 @@ class Identity(NamedTuple):
         if other.kernels != self.kernels:
             return "it was made by other kernels, whose paths cannot be mixed with these"
         return ""
+
+
+def code_digest(module: str, run: Run) -> str:
+    """Of the code behind a job that is not a single price."""
+    return source_digest(module, MODELS[run.model].pricer.partition(":")[0])
 
 
 def save_interval(run: Run) -> float:

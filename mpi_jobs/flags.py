@@ -18,6 +18,13 @@ set_option = click.option(
 )
 
 
+def parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text  # a word needs no quotes
+
+
 def parse_overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
     overrides: dict[str, Any] = {}
     for assignment in assignments:
@@ -25,10 +32,7 @@ def parse_overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
         if not (key and equals):
             raise InputError(f"--set {assignment}: this is not KEY=VALUE. Write it as in --set market.rate=0.05.")
         overrides.pop(key, None)  # a repeated key acts in its last place, after any wider key before it
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            overrides[key] = text  # a word needs no quotes
+        overrides[key] = parse_value(text)
     return overrides
 
 

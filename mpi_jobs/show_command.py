@@ -18,15 +18,20 @@ def show(path: str, as_json: bool) -> None:
     Example:
       tranchesim show run.h5 --json
     """
-    from mpi_jobs.hdf5 import CALIBRATION, RESULT, opened
+    from mpi_jobs.hdf5 import CALIBRATION, RESULT, SWEEP, opened
     from mpi_jobs.result_file import stored_result
 
-    with opened(path, RESULT, CALIBRATION) as file:
+    with opened(path, RESULT, CALIBRATION, SWEEP) as file:
         if file.attrs["file_type"] == CALIBRATION:
             from mpi_jobs.calibration_file import stored_calibration
             from mpi_jobs.calibration_tables import print_calibration
 
             printing = partial(print_calibration, stored_calibration(file, path))
+        elif file.attrs["file_type"] == SWEEP:
+            from mpi_jobs.sweep_file import stored_sweep
+            from mpi_jobs.sweep_tables import print_sweep
+
+            printing = partial(print_sweep, stored_sweep(file, path))
         else:
             printing = partial(print_prices, stored_result(file, path))
     printing(as_json)

@@ -4,13 +4,41 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sim.contracts.legs import Legs
+from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.montecarlo.rounds import Accumulator
+from sim.montecarlo.workers import Workers, in_order
 from sim.quoting import quote
 from sim.results import Quote
 from sim.session import Session
+from sim.structural.choice import choose_engine
+from sim.structural.direct import direct_resolution
+from sim.structural.grid import Resolution
 from sim.structural.report import to_result
-from sim.structural.sampler import Sampler
+from sim.structural.sampler import Layout, Sampler
+
+
+def shared_layout(runs: Sequence[StructuralRun], workers: Workers) -> Layout:
+    """One for runs that may lie far apart: an engine and steps that suit them all, and the strata of a central one."""
+    choices = in_order(workers, _choice, runs)
+    if all(engine == "conditional" for engine, _ in choices):
+        engine, resolutions = "conditional", [resolution for _, resolution in choices]
+    else:
+        engine, resolutions = "direct", [direct_resolution(run) for run in runs]
+
+    def merit(n: int) -> tuple[bool, bool, float]:
+        market = runs[n].market
+        return any(as_curve(market.catastrophe.intensity).rates), market.jumps.intensity > 0, -abs(n - len(runs) / 2)
+
+    layout = Sampler(runs[max(range(len(runs)), key=merit)]).layout
+    return layout._replace(engine=engine, resolution=Resolution(*map(max, zip(*resolutions, strict=True))))
+
+
+def _choice(run: StructuralRun) -> tuple[str, Resolution]:
+    legs = Legs(run.contracts, run.market.curve)
+    engine = choose_engine(run, legs, np.array([legs.cells - 1]), 1.0, run.run.engine, None)
+    return engine.name, engine.resolution
 
 
 class CommonNumbers:

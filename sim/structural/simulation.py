@@ -13,7 +13,7 @@ from sim.results import Result, Trace
 from sim.session import Session
 from sim.structural.grid import known_bias
 from sim.structural.report import shortfall, to_result
-from sim.structural.sampler import DEFAULT_PATHS, Sampler
+from sim.structural.sampler import DEFAULT_PATHS, Layout, Sampler
 from sim.structural.trace import check_size, trace_paths
 
 DEFAULT_CAP = 100_000_000  # paths, where a precision is asked for
@@ -23,12 +23,12 @@ _ROUND_SECONDS = 0.25
 _log = logging.getLogger("tranchesim")
 
 
-def simulate(run: StructuralRun, session: Session) -> Result:
+def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -> Result:
     """Run, or continue, until the paths are done, the precision is reached or the session's watcher says stop."""
     settings, earlier = run.run, session.earlier
     check_size(run)
     _question_inputs(run)
-    sampler = Sampler(run)
+    sampler = Sampler(run, like)
     size, fewest = sampler.design.block_paths, sampler.fewest_blocks
     cap = sampler.blocks_for(settings.paths or (DEFAULT_CAP if settings.precision else DEFAULT_PATHS))
     number, shares = settings.part or (1, 1)

@@ -70,7 +70,7 @@ def test_a_fit_that_fails_exits_with_1_and_writes_nothing(shell, quotes):
     ("words", "said"),
     [
         (("--date", "2008-02-01"), "nearest date is 2008-01-07"),
-        (("--date", "2008-01-02", "-o", "small.toml"), "input of the fit"),
+        (("--date", "2008-01-02", "-o", "small.toml"), "also reads this file"),
         (("--bound", "pool.beta=1", "--free", "pool.beta"), "LOW:HIGH"),
     ],
 )
