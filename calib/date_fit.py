@@ -107,8 +107,7 @@ def _options(run: Run, day: Evidence) -> tuple[OptionFit, ...]:
     return tuple(
         OptionFit(
             maturity=option.maturity,
-            moneyness=option.moneyness
-            * math.exp(option.on_forward * (market.rate - market.dividend_yield) * option.maturity),
+            moneyness=option.moneyness * (market.forward(option.maturity) if option.on_forward else 1),
             market=option.vol,
             model=vol,
             bid_ask=option.bid_ask,

@@ -96,7 +96,8 @@ def estimate_firms(
         raise InputError(f"RUN: the {loaded.model} model has no asset beta or payout. Give a structural run.")
     named = {"market": market, "bonds": bonds, "riskless": riskless}
     history, sheets, remarks = read_histories(returns, balance_sheets, named, dialect)
-    yields = {"rate": loaded.market.rate, "dividend_yield": loaded.market.dividend_yield, "spread": spread_bp / 1e4}
+    rate = float(loaded.market.curve.integral(1.0))
+    yields = {"rate": rate, "dividend_yield": loaded.market.dividend_yield, "spread": spread_bp / 1e4}
     try:
         pool = estimate_pool(history, sheets, end=end, years=years, net_of_cash=net_of_cash, **yields)
     except InputError as error:

@@ -40,7 +40,7 @@ class Surface:
         """Continuous in the market's parameters, and never NaN."""
         vols, floored = np.empty(len(self.quoted)), 0
         for maturity, rows in self._expiries:
-            forward = math.exp((market.rate - market.dividend_yield) * maturity)
+            forward = market.forward(maturity)
             strikes = self._moneyness[rows] * np.where(self._on_forward[rows], forward, 1)
             smile = sv2cj_smile(market, maturity, strikes)
             prices, ceiling = np.minimum(smile.calls, smile.puts), smile.discount * np.minimum(strikes, forward)

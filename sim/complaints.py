@@ -24,7 +24,19 @@ _BOUNDS = {
     "less_than_equal": ("le", "large", "at most"),
 }
 # Keys whose numbers nobody writes as a percentage.
-_NOT_PERCENTAGES = ("_bp", "_pct", "maturities", "until", "kappa", "beta", "notional", "log_size", "seconds", "loading")
+_NOT_PERCENTAGES = (
+    "_bp",
+    "_pct",
+    "maturities",
+    "until",
+    "times",
+    "kappa",
+    "beta",
+    "notional",
+    "log_size",
+    "seconds",
+    "loading",
+)
 _WHOLE = ("names", "paths", "seed", "threads", "trace", "steps_per_year")
 _OF_SAMPLING = (
     "paths",

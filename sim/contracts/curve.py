@@ -20,6 +20,12 @@ class Curve:
     def flat(cls, rate: float) -> Self:
         return cls((), (rate,))
 
+    @classmethod
+    def through(cls, times: Floats, integrals: Floats) -> Self:
+        return cls(
+            tuple(times[:-1].tolist()), tuple((np.diff(integrals, prepend=0) / np.diff(times, prepend=0)).tolist())
+        )
+
     def rate(self, time: ArrayLike) -> Floats:
         return np.asarray(np.asarray(self.rates)[np.searchsorted(self.knots, time, side="right")])
 

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from sim.models.market import Rates
+from sim.models.rates import Rates
 from sim.models.run import Group, Run, Settings
 from sim.models.steps import StepIntensity
 from sim.schema import Correlation, Fraction, KeyProblem

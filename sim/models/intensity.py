@@ -6,7 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sim.errors import InputError
-from sim.models.market import Jumps, Market, Rates, VarianceFactor
+from sim.models.market import Jumps, Market, VarianceFactor
+from sim.models.rates import Rates
 from sim.models.recoveries import Recoveries
 from sim.models.run import Group, Run, Settings
 from sim.schema import Correlation, Fraction, Intensity, KeyProblem, Number, Rate, Table

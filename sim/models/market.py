@@ -1,25 +1,16 @@
 """The market of CGY (1)-(4)."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sim.contracts.curve import Curve
+from sim.models.rates import Rates, ShortRate, ZeroCurve
 from sim.models.steps import StepIntensity
-from sim.schema import Correlation, Fraction, Intensity, Number, Rate, Table, Volatility
+from sim.schema import MAX_YEARS, Correlation, Fraction, Intensity, KeyProblem, Number, Rate, Table, Volatility
 
 Variance = Annotated[Number, Field(ge=0, le=4)]
-
-
-class Rates(Table):
-    """What every model's market has: the riskless rate, continuously compounded."""
-
-    rate: Rate
-
-    @property
-    def curve(self) -> Curve:
-        return Curve.flat(self.rate)
 
 
 class VarianceFactor(Table):
@@ -61,3 +52,26 @@ class Market(Rates):
     variance: Annotated[tuple[VarianceFactor, ...], Field(min_length=1, max_length=2)]
     jumps: Jumps = Field(default_factory=lambda: Jumps(intensity=0, mean=0, std=0))
     catastrophe: Catastrophe = Field(default_factory=Catastrophe)
+    short_rate: ShortRate | None = None
+
+    @model_validator(mode="after")
+    def _one_curve(self) -> Self:
+        if self.short_rate and self.short_rate.mean is not None and isinstance(self.rate, ZeroCurve):
+            raise KeyProblem(
+                "short_rate.mean", "it sets the curve, and so does market.rate. Leave it out to keep that."
+            )
+        return self
+
+    @property
+    def curve(self) -> Curve:
+        if self.short_rate and self.short_rate.mean is not None and not isinstance(self.rate, ZeroCurve):
+            return self.short_rate.bond_curve(self.rate, MAX_YEARS)
+        return super().curve
+
+    def shifted(self, shift: float) -> dict[str, Any]:
+        mean = self.short_rate.mean if self.short_rate else None
+        return super().shifted(shift) | ({} if mean is None else {"market.short_rate.mean": mean + shift})
+
+    def forward(self, maturity: float) -> float:
+        """On a spot of 1."""
+        return math.exp(float(self.curve.integral(maturity)) - self.dividend_yield * maturity)

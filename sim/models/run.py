@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from sim.arrays import Floats
 from sim.contracts.terms import Contracts
-from sim.models.market import Rates
+from sim.models.rates import Rates
 from sim.schema import Count, Fraction, KeyProblem, Number, Table
 
 MAX_NAMES = 20_000

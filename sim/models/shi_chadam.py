@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from sim.models.market import Rates
+from sim.models.rates import Rates
 from sim.models.run import Group, Run, Settings
 from sim.schema import Correlation, KeyProblem, Number, Table, Volatility
 

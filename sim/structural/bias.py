@@ -61,8 +61,8 @@ class _Pair:
     @staticmethod
     def _sample(sampler: Sampler, blocks: range) -> tuple[Floats, Floats]:
         design = sampler.design
-        histories, outcomes = sampler.sample(design.strata, design.batches(blocks), sampler.run.run.seed)
-        return sampler.legs.value(histories), sampler.controls.regressors(outcomes.controls)
+        values, _, outcomes = sampler.sample(design.strata, design.batches(blocks), sampler.run.run.seed)
+        return values, sampler.controls.regressors(outcomes.controls)
 
 
 def measure_bias(run: StructuralRun, session: Session) -> BiasReport:

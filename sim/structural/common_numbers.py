@@ -56,7 +56,7 @@ class CommonNumbers:
         sampler = self._sampler(run, index_only, "none")
         design = sampler.design
         batches = design.batches(range(-(-paths // design.block_paths)))
-        values = sampler.legs.value(sampler.sample(design.strata, batches, self._seed)[0].mean(axis=0))
+        values = sampler.sample(design.strata, batches, self._seed).values.mean(axis=0)
         return [quote(row, legs, np.zeros((3, 3))) for row, legs in zip(sampler.legs.rows, values, strict=True)]
 
     def price(self, run: StructuralRun, paths: int, session: Session, index_only: bool = False) -> Sequence[Quote]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.arrays import Floats, Ints, Records
-from sim.contracts.legs import ANNUITY, END, LOSS, PROTECTION, Legs
+from sim.contracts.legs import ANNUITY, END, EXPECTED_LOSS, LOSS, PROTECTION, Legs
 from sim.contracts.schedule import position
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
@@ -20,6 +20,7 @@ from sim.structural.engine import Outcomes, Paths
 from sim.structural.grid import Resolution
 from sim.structural.market import market_batch, market_law
 from sim.structural.scenario import LANES, EventLaw
+from sim.structural.short_rate import histories_under
 from sim.structural.strata import Design, allocate, build_strata, plain_design
 
 DEFAULT_PATHS = 262_144
@@ -34,6 +35,14 @@ class Findings(NamedTuple):
     uncontrolled: Estimate  # the same without the control variates
     losses: Estimate  # [layer, cell, 1]
     distribution: Estimate  # [the chance of a level's bin or of exceeding it, date, level, 1]
+
+
+class Sample(NamedTuple):
+    """By replicate."""
+
+    values: Floats  # [replicate, contract, PROTECTION or ANNUITY or EXPECTED_LOSS]
+    histories: Floats
+    outcomes: Outcomes
 
 
 class Layout(NamedTuple):
@@ -85,20 +94,26 @@ class Sampler:
         return max(1, min(2**14 // self.design.block_paths, 2**19 // (self.design.replicates * floats)))
 
     def __call__(self, blocks: range) -> Tally:
-        histories, outcomes = self.sample(self.design.strata, self.design.batches(blocks), self.run.run.seed)
-        figures = self._figures(histories, outcomes, self.design.replicate_numbers(blocks))
+        sample = self.sample(self.design.strata, self.design.batches(blocks), self.run.run.seed)
+        figures = self._figures(sample, self.design.replicate_numbers(blocks))
         return tally_blocks(
             *(part.reshape(len(blocks), self.design.replicates, -1, part.shape[-1]) for part in figures)
         )
 
-    def sample(self, strata: Records, batches: Records, seed: int) -> tuple[Floats, Outcomes]:
-        """The history and the other outcomes of each replicate of some batches."""
+    def sample(self, strata: Records, batches: Records, seed: int) -> Sample:
         outcomes, controls = self._empty(batches[-1]["replicate"] + 1), self.controls
         paths = Paths(seed, self.law, strata, batches, market_batch(self.law), controls.splines, controls.tallies())
-        return self.engine.histories(paths, outcomes), outcomes
+        if not self.run.market.short_rate:
+            histories = self.engine.histories(paths, outcomes)
+            return Sample(self.legs.value(histories), histories, outcomes)
+        histories, discounted = histories_under(self.run.market.short_rate, self.engine, self.legs, paths, outcomes)
+        values = self.legs.value(discounted)
+        values[..., EXPECTED_LOSS] = self.legs.value(histories)[..., EXPECTED_LOSS]
+        return Sample(values, histories, outcomes)
 
     def findings(self, tally: Tally) -> Findings:
-        figures = self._figures(np.zeros((1, *self.legs.history_shape)), self._empty(1), np.zeros(1, int))
+        blank = Sample(np.zeros((1, len(self.legs.rows), 3)), np.zeros((1, *self.legs.history_shape)), self._empty(1))
+        figures = self._figures(blank, np.zeros(1, int))
         values, losses, distribution = estimates(tally, *(part.shape[1:] for part in figures))
         both = cross_fit(values, tally.replicates, self.prior) if self.controls.names else (values, values)
         widening = student_widening(tally.replicates)
@@ -108,9 +123,9 @@ class Sampler:
         distribution = np.zeros((replicates, len(self.distribution_cells), len(self.loss_levels)))
         return Outcomes(distribution, self.controls.empty(replicates))
 
-    def _figures(self, histories: Floats, outcomes: Outcomes, numbers: Ints) -> list[Floats]:
+    def _figures(self, sample: Sample, numbers: Ints) -> list[Floats]:
         """What is estimated, by replicate. Figures along the last axis keep their covariances."""
-        values = self.legs.value(histories)
+        values, histories, outcomes = sample
         if self.controls.names:
             values = into_folds(values, self.controls.regressors(outcomes.controls), numbers)
         distribution = np.stack([outcomes.distribution, exceedance(outcomes.distribution)], axis=1)
@@ -121,8 +136,7 @@ class Sampler:
         strata = build_strata(self.run, self.law.events)
         batches = Design(strata, np.full(len(strata), LANES), 1).batches(_PILOT_BLOCKS)
         batches["replicate"] = np.arange(len(batches))
-        histories, outcomes = self.sample(strata, batches, _PILOT_SEED)
-        values = self.legs.value(histories)
+        values, histories, outcomes = self.sample(strata, batches, _PILOT_SEED)
         mean = self.legs.value(histories.sum(axis=0) / len(_PILOT_BLOCKS))
         if self.controls.names:
             values -= (self.controls.regressors(outcomes.controls)[..., None] * self.prior.coefficients).sum(axis=-2)

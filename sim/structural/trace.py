@@ -16,6 +16,7 @@ from sim.structural.grid import Resolution, default_steps_per_year
 from sim.structural.market import MarketBatch, MarketLaw, draw_market, market_batch, market_law
 from sim.structural.pool import GONE, RACK
 from sim.structural.scenario import LANES, NODE, NOTHING
+from sim.structural.short_rate import carrying, rate_surprises
 from sim.structural.strata import plain_design
 
 _MOST_VALUES = 100_000_000
@@ -35,9 +36,12 @@ def trace_paths(run: StructuralRun, legs: Legs, resolution: Resolution) -> tuple
     engine, design = DirectEngine(run, legs, resolution, np.array([0]), 1.0), plain_design()
     law, pool = market_law(run.market, engine.grid), engine.room()
     market, batches = market_batch(law), design.batches(range(-(-run.run.trace // design.block_paths)))
-    traces = []
+    traces, carry = [], law.carry_rate
     for path in range(run.run.trace):
         distance = np.full((len(market.segments), len(pool.firms) * RACK), GONE)
+        if run.market.short_rate and path % LANES == 0:
+            surprises = rate_surprises(run.market.short_rate, engine.grid.times, run.run.seed, path // LANES, False)
+            law = law._replace(carry_rate=carrying(carry, engine.grid.times, surprises))
         defaults = _trace_path(law, market, design.strata, batches, pool, run.run.seed, path, distance)
         traces.append(_unpack(run, pool, market.segments, path % LANES, distance, pool.defaults[:defaults]))
     return tuple(traces)

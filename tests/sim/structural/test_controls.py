@@ -32,7 +32,7 @@ TERMS = {"maturities": (2,), "tranches": [(0, 0.1, 500), (0.1, 0.3), (0.3, 1)]}
 def assert_means_follow_the_formula(run, paths):
     sampler = Sampler(run)
     design = sampler.design
-    _, outcomes = sampler.sample(design.strata, design.batches(range(paths // design.block_paths)), run.run.seed)
+    *_, outcomes = sampler.sample(design.strata, design.batches(range(paths // design.block_paths)), run.run.seed)
     found, exact = outcomes.controls, sampler.controls.means
     assert exact.shape[0] == len(run.run.control_names)
     error = found.std(axis=0, ddof=1) / np.sqrt(len(found))

@@ -76,7 +76,7 @@ def test_an_allocation_fills_a_block_and_leaves_no_stratum_empty(scale):
 def distributions(run):
     """Each replicate's weights on each level of loss."""
     sampler = Sampler(run)
-    return sampler.sample(sampler.design.strata, sampler.design.batches(range(16)), 1)[1].distribution[:, -1]
+    return sampler.sample(sampler.design.strata, sampler.design.batches(range(16)), 1).outcomes.distribution[:, -1]
 
 
 def assert_mean(replicates, expected):
