@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from calib.calibration import calibrate as calibrate
+    from calib.correlation import Correlations as Correlations
+    from calib.correlation import implied_correlations as implied_correlations
     from calib.firm_statistics import estimate_firms as estimate_firms
     from calib.outcome import Calibration as Calibration
     from calib.outcome import DateFit as DateFit
@@ -24,6 +26,7 @@ _HOMES = {
     "calibrate": "calib.calibration",
     "estimate_firms": "calib.firm_statistics",
     "Dialect": "calib.tables.dialect",
+    **dict.fromkeys(("Correlations", "implied_correlations"), "calib.correlation"),
     **dict.fromkeys(("Calibration", "DateFit", "OptionFit", "QuoteFit"), "calib.outcome"),
 }
 __all__ = sorted(_HOMES)

@@ -1,0 +1,91 @@
+"""Hazard rates for the Gaussian copula in which a run's tranches are quoted."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sim.analytic import affine
+from sim.analytic.first_passage import default_probability
+from sim.arrays import Floats
+from sim.models.copula import CopulaRun
+from sim.models.intensity import IntensityRun
+from sim.models.run import Run
+from sim.models.steps import as_curve
+from sim.models.structural import StructuralRun
+from sim.pricing import price
+from sim.results import Result
+
+# From times to each group's integrated hazard, [time, group].
+Hazards = Callable[[Floats], Floats]
+
+_LEAST, _MOST = 1e-12, 40.0
+
+
+def result_hazards(result: Result) -> Hazards:
+    """Hazards that reproduce the result's expected loss of the pool."""
+    run, losses = result.run, result.expected_losses
+
+    def hazards(times: Floats) -> Floats:
+        shapes = relative_hazards(run, times)
+        return (
+            shapes if isinstance(run, CopulaRun) else scaled(run, shapes, np.interp(times, losses.time, losses.index))
+        )
+
+    return hazards
+
+
+def relative_hazards(run: Run, times: Floats) -> Floats:
+    """The groups' integrated hazards, [time, group]. Except in a copula run, only their ratios are to be used."""
+    if isinstance(run, CopulaRun):
+        return np.column_stack([as_curve(group.hazard).integral(times) for group in run.pool])
+    if len(run.pool) == 1:
+        return times[:, None]
+    if isinstance(run, IntensityRun):
+        own = affine.coefficients(run.own_processes)
+        loadings = np.array([group.loading for group in run.pool])
+        common = affine.log_transform(run.market.factor, -loadings, times[:, None]).real
+        hazards = np.array([affine.hazards(own, time) for time in times.tolist()]) - common
+    elif isinstance(run, StructuralRun):
+        hazards = _structural_hazards(run, times)
+    else:
+        hazards = np.column_stack([_priced_alone(run, group, times) for group in range(len(run.pool))])
+    return np.asarray(np.clip(hazards, _LEAST, _MOST))
+
+
+def scaled(run: Run, shapes: Floats, losses: Floats) -> Floats:
+    """At each time, the multiple of the groups' hazards at which the pool has that expected loss."""
+    severity = run.name_weights * [group.names * (1 - group.recovery) for group in run.pool]
+    low, high = np.full(len(losses), -60.0), np.full(len(losses), 35.0)
+    for _ in range(55):
+        middle = (low + high) / 2
+        short = -np.expm1(-np.exp(middle)[:, None] * shapes) @ severity < losses
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return np.asarray(np.minimum(np.exp(high)[:, None] * shapes, _MOST))
+
+
+def _structural_hazards(run: StructuralRun, times: Floats) -> Floats:
+    """Black and Cox on the firm's mean variance, and a default at each of its own jumps and each catastrophe."""
+    market, columns = run.market, []
+    jumps, catastrophes = market.jumps, as_curve(market.catastrophe.intensity).integral(times)
+    variance = jumps.intensity * (jumps.mean**2 + jumps.std**2) * times
+    for factor in market.variance:
+        kappa = max(factor.kappa, 1e-6)
+        level = factor.mean + jumps.intensity * factor.jump_mean / kappa
+        variance = variance + level * times - (factor.initial - level) * np.expm1(-kappa * times) / kappa
+    for group in run.pool:
+        own = as_curve(group.jump_intensity).integral(times)
+        total = group.beta**2 * variance + group.volatility**2 * times
+        compensation = -np.expm1(group.jump_log_size) * own - np.expm1(market.catastrophe.log_size) * catastrophes
+        drift = market.curve.integral(times) - group.payout * times + compensation - total / 2
+        chance = np.minimum(default_probability(group.distance, drift, total), 1 - 1e-15)
+        columns.append(own + catastrophes - np.log1p(-chance))
+    return np.column_stack(columns)
+
+
+def _priced_alone(run: Run, group: int, times: Floats) -> Floats:
+    """From the expected loss of one name of the group, with nothing recovered."""
+    name = run.to_dict()["pool"][group] | {"names": 1, "recovery": 0.0}
+    index = {"index_maturities": [max(float(times[-1]), 0.25)], "legs": "mid-period"}
+    alone = run.model_copy(update={"pool": (run.pool[group].model_validate(name),)})
+    losses = price(alone.model_copy(update={"contracts": run.contracts.model_validate(index)})).expected_losses
+    return np.asarray(-np.log1p(-np.minimum(np.interp(times, losses.time, losses.index), 1 - 1e-15)))
