@@ -2,12 +2,13 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from sim.contracts.terms import Contracts
 from sim.results import Quote, Result
 
 
@@ -17,6 +18,7 @@ def print_result(result: Result) -> None:
     print_text(
         run.title, f"{run.model.title()} model, {run.names:,} name{'s' * (run.names > 1)}, {run.contracts.legs} legs"
     )
+    print_text(*_terms(run.contracts))
     if result.paths:
         print_text(f"{result.paths:,} paths: {method}")
     if not result.finished:
@@ -35,9 +37,16 @@ def print_result(result: Result) -> None:
             upfront = [*with_error(quote.upfront_pct, quote.upfront_pct_se or 0), f"{quote.running_bp:g}"]
         return [
             name + (f" [{notes.index(quote.note) + 1}]" if quote.note else ""),
-            f"{quote.maturity:g}",
+            quote.maturity_date,
+            f"{quote.maturity:.2f}" if quote.maturity_date else f"{quote.maturity:g}",
+            f"{quote.factor:.4f}" if run.contracts.defaults else "",
             *with_error(quote.spread_bp, quote.spread_bp_se),
             *upfront,
+            "" if quote.accrued_pct is None else f"{quote.accrued_pct:.4f}",
+            *(
+                "" if x is None else with_error(x, quote.upfront_pct_se or 0)[0]
+                for x in (quote.cash_pct, quote.price_pct)
+            ),
             *with_error(100 * quote.expected_loss, 100 * quote.expected_loss_se),
             "" if quote.variance_ratio is None else f"{quote.variance_ratio:.1f}",
         ]
@@ -46,11 +55,19 @@ def print_result(result: Result) -> None:
     for maturity in dict.fromkeys(quote.maturity for quote in result.tranches):
         quotes = [quote for quote in result.tranches if quote.maturity == maturity]
         sections.append([row(quote, tranche_name(quote.attach, quote.detach)) for quote in quotes])
-    headers = ["", "Years", "Spread\nbp", "s.e.", "Upfront\n%", "s.e.", "Coupon\nbp", "Expected\nloss %", "s.e."]
-    print_table([*headers, "Control\ngain"], *sections)
+    headers = ["", "Maturity", "Years", "Factor", "Spread\nbp", "s.e.", "Upfront\n%", "s.e.", "Coupon\nbp"]
+    print_table([*headers, "Accrued\n%", "Cash\n%", "Price", "Expected\nloss %", "s.e.", "Control\ngain"], *sections)
     if any(quote.variance_ratio for quote in result.index + result.tranches):
         print_text("Control gain is the quote's variance without control variates, over that with them.")
     print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)), run.notes)
+
+
+def _terms(contracts: Contracts) -> Iterator[str]:
+    if dates := contracts.rows[0].dates:
+        yield f"Valued on {dates.valuation}, for cash settlement on {dates.settlement}. Upfronts are clean."
+    if past := contracts.defaults:
+        lost = sum(each.weight * (1 - each.recovery) for each in past)
+        yield f"Past defaults have lost {lost:.3%} of the pool. Figures are per unit of the notional that is left."
 
 
 def tranche_name(attach: float, detach: float) -> str:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from typing import Annotated, Any
 
 import numpy as np
@@ -19,10 +21,13 @@ class Quote:
     """The price of the index or of a tranche. A field that ends in `_se` is a standard error.
 
     The upfront is given where the contract has a running coupon, and is positive where the protection buyer pays.
+    It is clean: on a dated contract the buyer pays `cash_pct`, the upfront less the accrued premium. Figures are per
+    unit of the notional that is outstanding, which is `factor` of the original.
     `note` warns where the figures should not be taken at face value.
     """
 
     maturity: Annotated[float, "years"]
+    maturity_date: str = ""
     attach: Annotated[float, _OF_POOL]
     detach: Annotated[float, _OF_POOL]
     spread_bp: Annotated[float, "basis points a year"]
@@ -30,12 +35,16 @@ class Quote:
     running_bp: Annotated[float | None, "basis points a year"] = None
     upfront_pct: Annotated[float | None, "percent of the contract's notional"] = None
     upfront_pct_se: Annotated[float | None, "percent of the contract's notional"] = None
+    accrued_pct: Annotated[float | None, "percent of the contract's notional"] = None
+    cash_pct: Annotated[float | None, "percent of the contract's notional"] = None
+    price_pct: Annotated[float | None, "percent of the contract's notional"] = None
     protection: Annotated[float, _OF_CONTRACT]
     protection_se: Annotated[float, _OF_CONTRACT]
     annuity: Annotated[float, "years"]
     annuity_se: Annotated[float, "years"]
     expected_loss: Annotated[float, _OF_CONTRACT]
     expected_loss_se: Annotated[float, _OF_CONTRACT]
+    factor: Annotated[float, "fraction of the contract's original notional"] = 1.0
     variance_ratio: Annotated[float | None, "variance without control variates over that with them"] = None
     note: str = ""
 
@@ -112,18 +121,19 @@ class Result:
     traces: tuple[Trace, ...] = ()
     _checkpoint: Checkpoint | None = field(default=None, repr=False)
 
-    def index_quote(self, maturity: float) -> Quote:
-        """The index at a maturity."""
-        return _find(self.index, "index", maturity, 0.0, 1.0)
+    def index_quote(self, maturity: float | str | date) -> Quote:
+        """The index at a maturity: a tenor, a date, or else a model time."""
+        return self._find(self.index, "index", maturity, 0.0, 1.0)
 
-    def tranche_quote(self, maturity: float, attach: float, detach: float) -> Quote:
+    def tranche_quote(self, maturity: float | str | date, attach: float, detach: float) -> Quote:
         """The tranche between two points of the pool's loss, given as decimals."""
-        return _find(self.tranches, "tranche", maturity, attach, detach)
+        return self._find(self.tranches, "tranche", maturity, attach, detach)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
 
         def row(quote: Quote, *left_out: str) -> dict[str, Any]:
+            left_out += () if self.run.contracts.defaults else ("factor",)
             return {
                 key: value for key, value in asdict(quote).items() if value not in (None, "") and key not in left_out
             }
@@ -138,10 +148,18 @@ class Result:
             "tranches": [row(quote) for quote in self.tranches],
         }
 
-
-def _find(quotes: tuple[Quote, ...], kind: str, *wanted: float) -> Quote:
-    held = [(quote.maturity, quote.attach, quote.detach) for quote in quotes]
-    for quote, terms in zip(quotes, held, strict=True):
-        if all(math.isclose(a, b, abs_tol=1e-9) for a, b in zip(terms, wanted, strict=True)):
-            return quote
-    raise KeyError(f"No {kind} has the maturity, attach and detach {wanted}. This result has {held}.")
+    def _find(
+        self, quotes: tuple[Quote, ...], kind: str, maturity: float | str | date, attach: float, detach: float
+    ) -> Quote:
+        times = [] if isinstance(maturity, str | date) else [maturity]
+        with suppress(ValueError):
+            times.insert(0, self.run.contracts.time_of(maturity))
+        for time in times:
+            for quote in quotes:
+                pairs = (quote.maturity, time), (quote.attach, attach), (quote.detach, detach)
+                if all(math.isclose(a, b, abs_tol=1e-9) for a, b in pairs):
+                    return quote
+        held = [(quote.maturity_date or quote.maturity, quote.attach, quote.detach) for quote in quotes]
+        raise KeyError(
+            f"No {kind} has the maturity, attach and detach {(maturity, attach, detach)}. This result has {held}."
+        )

@@ -34,7 +34,7 @@ def price_snapshots(
         method=method,
         index=tuple(quotes[:indices]),
         tranches=tuple(quotes[indices:]),
-        expected_losses=expected_losses(legs.times[1:], losses, np.zeros_like(losses)),
+        expected_losses=expected_losses(legs.times[1:], losses, np.zeros_like(losses), run.contracts.factors),
         loss_distribution=LossDistribution(
             maturity=maturities,
             loss=levels,

@@ -32,7 +32,9 @@ def price_pool(run: ShiChadamRun, session: Session) -> Result:
         f"{100 * at_once[0]:.3g}% of the pool."
     )
     quotes = tuple(
-        replace(quote, note=note) if at_once[row.layer] > _WORTH_A_NOTE * quote.expected_loss + 1e-12 else quote
+        replace(quote, note=note)
+        if row.factor and at_once[row.layer] > _WORTH_A_NOTE * quote.expected_loss + 1e-12
+        else quote
         for row, quote in zip(run.contracts.rows, result.index + result.tranches, strict=True)
     )
     return replace(result, index=quotes[: len(result.index)], tranches=quotes[len(result.index) :])

@@ -7,6 +7,8 @@ W(t), which is one less the outstanding notional.
 
 A convention is a choice of `paid` and `forgone`. A model supplies a history: each curve's value at the end of every
 cell of the timeline, and its mean over the cell. That is exact for weights that are linear within a cell.
+
+Both are valued at cash settlement, and the annuity is clean: it is net of the premium accrued before time 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +19,7 @@ import numpy as np
 
 from sim.arrays import Floats, Ints
 from sim.contracts.curve import Curve
-from sim.contracts.schedule import Schedule, merge_times, position, quarterly
+from sim.contracts.schedule import Schedule, merge_times, position
 from sim.contracts.terms import Contracts, Convention
 from sim.jit import inline, kernel
 
@@ -43,9 +45,10 @@ def layer_write_down(loss: float, recovered: float, attach: float, detach: float
 class Legs:
     """Turns histories into the protection leg, the annuity and the expected loss of every contract."""
 
-    def __init__(self, contracts: Contracts, curve: Curve, schedule_of: Callable[[float], Schedule] = quarterly):
+    def __init__(self, contracts: Contracts, curve: Curve, schedule_of: Callable[[float], Schedule] | None = None):
         self.rows = contracts.rows
-        schedules = {row.maturity: schedule_of(row.maturity) for row in self.rows}
+        distinct = {row.maturity: row for row in self.rows}
+        schedules = {t: schedule_of(t) if schedule_of else row.schedule for t, row in distinct.items()}
         horizon = max(schedule.bounds[-1] for schedule in schedules.values())
         self.times = merge_times([curve.knots, *(schedule.bounds for schedule in schedules.values())], horizon)
         self.cells = len(self.times) - 1
@@ -57,7 +60,7 @@ class Legs:
         )
         self._kind = np.array([kinds.index((row.maturity, row.is_index)) for row in self.rows])
         self._layer = np.array([row.layer for row in self.rows])
-        self._riskless = np.array([_coupons(schedules[row.maturity], curve).sum() for row in self.rows])
+        self._riskless = np.array([_riskless_annuity(schedules[row.maturity], curve) for row in self.rows])
         self.last_cell = np.array([position(self.times, schedules[row.maturity].bounds[-1]) - 1 for row in self.rows])
 
     @property
@@ -90,6 +93,10 @@ def _coupons(schedule: Schedule, curve: Curve) -> Floats:
     return schedule.accruals * curve.discount(schedule.payments)
 
 
+def _riskless_annuity(schedule: Schedule, curve: Curve) -> float:
+    return float(_coupons(schedule, curve).sum() / curve.discount(schedule.settlement) - schedule.accrued)
+
+
 def _paid_and_forgone(
     time: Floats, schedule: Schedule, curve: Curve, convention: Convention, is_index: bool
 ) -> Sequence[Floats]:
@@ -106,8 +113,10 @@ def _paid_and_forgone(
         # Choi and Sircar (2.7) and (2.8).
         elapsed, settled, accrued_on = np.zeros_like(time), payment, payment
     coupons_left = np.cumsum(_coupons(schedule, curve)[::-1])[::-1][period]
-    accrued = elapsed * schedule.accruals[period] * curve.discount(accrued_on)
-    alive = time < schedule.bounds[-1]
+    before = np.where(period == 0, schedule.accrued, 0.0)
+    earned = before + elapsed * (schedule.accruals[period] - before)
+    accrued = (earned + (schedule.rest_of_day if convention == "continuous" else 0.0)) * curve.discount(accrued_on)
+    alive = (time < schedule.bounds[-1]) / curve.discount(schedule.settlement)
     return curve.discount(settled) * alive, (coupons_left - accrued) * alive
 
 

@@ -15,11 +15,18 @@ SAME_TIME = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Period k runs from `bounds[k]` to `bounds[k + 1]`, earns `accruals[k]` and pays at `payments[k]`."""
+    """Period k runs from `bounds[k]` to `bounds[k + 1]`, earns `accruals[k]` and pays at `payments[k]`.
+
+    A dated contract has earned `accrued` of its first coupon by time 0, which the seller hands back with the upfront
+    at the time `settlement`. A default earns its whole day: on average, `rest_of_day` beyond its instant.
+    """
 
     bounds: Floats
     accruals: Floats
     payments: Floats
+    accrued: float = 0.0
+    settlement: float = 0.0
+    rest_of_day: float = 0.0
 
 
 def quarterly(maturity: float) -> Schedule:

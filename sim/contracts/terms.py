@@ -1,10 +1,16 @@
 """The `[contracts]` table: what is to be priced."""
 
+from datetime import date
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
-from sim.schema import Fraction, KeyProblem, Maturity, Number, Table
+from sim.contracts.dates import ContractDates, Roll, contract_dates, model_time
+from sim.contracts.maturities import Day, Term, read_term
+from sim.contracts.schedule import Schedule, quarterly
+from sim.contracts.seasoning import NOTHING_LEFT, Default, Remainder, remainder
+from sim.contracts.tranche_sets import expand_set
+from sim.schema import MAX_YEARS, Fraction, KeyProblem, Number, Table
 
 Convention = Literal["continuous", "period-end", "mid-period"]
 
@@ -16,7 +22,7 @@ def _in_basis_points(coupon: float) -> float:
 
 
 Coupon = Annotated[Number, Field(ge=0, le=100_000), AfterValidator(_in_basis_points)]
-Maturities = Annotated[tuple[Maturity, ...], Field(max_length=200)]
+Maturities = Annotated[tuple[Term, ...], Field(max_length=200)]
 
 
 class Tranche(Table):
@@ -36,27 +42,48 @@ class Tranche(Table):
 
 
 class Contract(NamedTuple):
-    """One row of the results. Layer 0 is the whole pool, and layer k the k-th tranche."""
+    """One row of the results. Layer 0 is the whole pool, and layer k the k-th tranche.
+
+    `maturity` is model time. `attach` and `detach` name the layer by its original points: `Contracts.layers`
+    has those in force, and `factor` the share of its notional that is left.
+    """
 
     maturity: float
     layer: int
     attach: float
     detach: float
     running_bp: float | None
+    dates: ContractDates | None = None
+    factor: float = 1.0
+
+    @property
+    def term(self) -> float | date:
+        """The maturity as a run file would give it."""
+        return self.dates.maturity if self.dates else self.maturity
 
     @property
     def is_index(self) -> bool:
         return self.layer == 0
 
+    @property
+    def schedule(self) -> Schedule:
+        return self.dates.schedule if self.dates else quarterly(self.maturity)
+
 
 class Contracts(Table):
     """The index and the tranches, each at its maturities."""
 
+    valuation_date: Day | None = None
+    roll: Roll | None = None
     index_maturities: Maturities = ()
     tranche_maturities: Maturities = ()
-    tranches: Annotated[tuple[Tranche, ...], Field(max_length=200)] = ()
+    tranches: Annotated[tuple[Tranche, ...], Field(max_length=200), BeforeValidator(expand_set)] = ()
     index_running_bp: Coupon | None = None
     legs: Convention = "continuous"
+    defaults: Annotated[tuple[Default, ...], Field(max_length=2000)] = ()
+
+    # Travels with a pickled run, so that a worker rank need not import QuantLib.
+    _dates: dict[tuple[date, float | date, Roll | None], ContractDates] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -64,28 +91,74 @@ class Contracts(Table):
             raise KeyProblem("tranche_maturities", "the tranches have no maturity. Give one, such as [5].")
         if not self.index_maturities and not self.tranches:
             raise ValueError("there is nothing to price. Give index_maturities, or tranches with tranche_maturities.")
+        if (gone := sum(each.weight for each in self.defaults)) > 1 - 2 * NOTHING_LEFT:
+            raise KeyProblem(
+                "defaults",
+                f"the weights add up to {gone:g}, which leaves no pool. Give each as a share of the original pool, "
+                "such as 0.008 for one name of 125.",
+            )
         return self
+
+    @model_validator(mode="after")
+    def _on_the_calendar(self) -> Self:
+        for key in ("index_maturities", "tranche_maturities"):
+            for n, term in enumerate(getattr(self, key)):
+                try:
+                    if self.time_of(term) > MAX_YEARS + 1:
+                        raise ValueError(f"{term} is more than {MAX_YEARS} years away. Give an earlier maturity.")
+                except ValueError as error:
+                    raise KeyProblem(f"{key}[{n}]", str(error)) from None
+                if dates := self.dates_of(term):
+                    self._dates[dates.valuation, term, self.roll] = dates
+        return self
+
+    def dates_of(self, maturity: float | str | date) -> ContractDates | None:
+        """The calendar of a tenor or a maturity date. There is none without a valuation date."""
+        if self.valuation_date is None:
+            return None
+        key = self.valuation_date, read_term(maturity), self.roll
+        return self._dates.get(key) or contract_dates(*key)
+
+    def time_of(self, maturity: float | str | date) -> float:
+        """The model time of a tenor or a maturity date. Raises ValueError if it names no contract."""
+        if dates := self.dates_of(maturity):
+            return model_time(dates.valuation, dates.maturity)
+        if isinstance(term := read_term(maturity), date):
+            raise ValueError(f"{term} is a date, and the run has none. Add contracts.valuation_date, or give years.")
+        return float(term)
 
     @property
     def layers(self) -> list[tuple[float, float]]:
-        """The attachment and detachment of the whole pool, then of each tranche."""
-        return [(0.0, 1.0), *((tranche.attach, tranche.detach) for tranche in self.tranches)]
+        """The attachment and detachment of the whole pool, then of each tranche, as shares of the surviving pool."""
+        return [(left.attach, left.detach) for left in self._remainders()]
+
+    @property
+    def factors(self) -> list[float]:
+        """For each layer, the share of its original notional that past defaults have left."""
+        return [left.factor for left in self._remainders()]
+
+    def _remainders(self) -> list[Remainder]:
+        points = [(0.0, 1.0), *((tranche.attach, tranche.detach) for tranche in self.tranches)]
+        return [remainder(attach, detach, self.defaults) for attach, detach in points]
 
     @property
     def rows(self) -> list[Contract]:
         """Every contract in the order of the results: the index, then the tranches, maturity first."""
-        index = [Contract(maturity, 0, 0.0, 1.0, self.index_running_bp) for maturity in self.index_maturities]
-        return index + [
-            Contract(maturity, layer, tranche.attach, tranche.detach, tranche.running_bp)
-            for maturity in self.tranche_maturities
-            for layer, tranche in enumerate(self.tranches, start=1)
-        ]
+        factors = self.factors
+
+        def at(term: float | date, layers: list[tuple[int, float, float, float | None]]) -> list[Contract]:
+            time, dates = self.time_of(term), self.dates_of(term)
+            return [Contract(time, *layer, dates, factors[layer[0]]) for layer in layers]
+
+        tranches = [(n, each.attach, each.detach, each.running_bp) for n, each in enumerate(self.tranches, start=1)]
+        index = [row for term in self.index_maturities for row in at(term, [(0, 0.0, 1.0, self.index_running_bp)])]
+        return index + [row for term in self.tranche_maturities for row in at(term, tranches)]
 
     @property
     def horizon(self) -> float:
-        return max(row.maturity for row in self.rows)
+        return max(map(self.time_of, self.index_maturities + (self.tranche_maturities if self.tranches else ())))
 
     @property
     def distribution_maturities(self) -> list[float]:
         """When the pool's loss distribution is reported."""
-        return sorted(set(self.tranche_maturities)) if self.tranches else [self.horizon]
+        return sorted(set(map(self.time_of, self.tranche_maturities))) if self.tranches else [self.horizon]

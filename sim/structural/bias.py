@@ -90,8 +90,9 @@ def measure_bias(run: StructuralRun, session: Session) -> BiasReport:
 
 
 def _bias(row: Contract, values: Floats, change: Floats, covariance: Floats) -> Bias:
+    change = change if row.factor else np.zeros(3)
     errors = quote(row, values, covariance)  # a change in the legs moves a quote as an error in them does
-    moved = float(change[PROTECTION] - errors.spread_bp / 1e4 * change[ANNUITY]) / errors.annuity
+    moved = float(change[PROTECTION] - errors.spread_bp / 1e4 * change[ANNUITY]) / (errors.annuity or 1.0)
     coupon = math.nan if row.running_bp is None else row.running_bp / 1e4
     return Bias(
         maturity=row.maturity,

@@ -72,7 +72,7 @@ class CommonNumbers:
         changes: dict[str, object] = {"run": run.run.model_copy(update={"seed": self._seed, "controls": controls})}
         if index_only and self._layout.engine == "conditional":
             # Every maturity stays, and with it the time grid.
-            maturities = tuple(dict.fromkeys(row.maturity for row in run.contracts.rows))
+            maturities = tuple(dict.fromkeys(row.term for row in run.contracts.rows))
             changes["contracts"] = run.contracts.model_copy(update={"index_maturities": maturities, "tranches": ()})
             changes["pool"] = tuple(
                 g.model_copy(update={"names": 1, "notional": g.names * g.notional}) for g in run.pool

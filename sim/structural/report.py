@@ -51,7 +51,9 @@ def to_result(sampler: Sampler, tally: Tally) -> Result:
         bare,
         index=tuple(quotes[:indices]),
         tranches=tuple(quotes[indices:]),
-        expected_losses=expected_losses(legs.times[1:], found.losses.mean[..., 0], found.losses.error[..., 0]),
+        expected_losses=expected_losses(
+            legs.times[1:], found.losses.mean[..., 0], found.losses.error[..., 0], run.contracts.factors
+        ),
         loss_distribution=LossDistribution(
             maturity=legs.times[sampler.distribution_cells + 1],
             loss=sampler.loss_levels,
@@ -65,7 +67,9 @@ def to_result(sampler: Sampler, tally: Tally) -> Result:
 
 def _quote(sampler: Sampler, found: Findings, n: int, paths: int) -> Quote:
     row, values, covariance = sampler.legs.rows[n], found.uncontrolled.mean[n], found.uncontrolled.covariance[n]
-    if row.attach + ROUNDING >= sampler.largest_loss:
+    if not row.factor:
+        return quote(row, values, covariance)
+    if sampler.run.contracts.layers[row.layer][0] + ROUNDING >= sampler.largest_loss:
         return quote(
             row, values, covariance, f"No loss can reach it: the pool loses {100 * sampler.largest_loss:.4g}% at most."
         )
