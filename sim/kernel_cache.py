@@ -2,13 +2,16 @@
 
 numba's own cache misses a change to a callee in another file, and raises on a damaged or unwritable folder.
 This one is keyed by all the source that a kernel imports, checks what it reads, and falls back to compiling.
+Where its folder cannot be written or locked, the processes of a node share a private temporary one.
 """
 
 import hashlib
 import logging
 import os
 import pickle
+import stat
 import sys
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator
@@ -25,6 +28,11 @@ from sim.version import source_digest
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LONGEST_WAIT_SECONDS = 180.0
+_ROOM_BYTES = 1 << 20  # about the largest entry
+_QUIET_SECONDS = 600.0
+_MEND = "Set TRANCHESIM_CACHE to a folder with room and file locks."
+
+_log = logging.getLogger("tranchesim")
 
 
 def cache_folder() -> Path:
@@ -39,11 +47,11 @@ def attach_cache(dispatcher: Any) -> None:
     compile_or_load = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        path = store.path(signature, dispatcher.targetctx)
+        entry = store.entry(signature, dispatcher.targetctx)
         with ExitStack() as stack:
-            if _read(path) is None:
+            if _find(entry) is None:
                 _announce()
-                stack.enter_context(_turn(path.with_suffix(".lock")))
+                _await_turn(entry, stack)
             return compile_or_load(signature)
 
     dispatcher.compile = compile_in_turn
@@ -51,7 +59,7 @@ def attach_cache(dispatcher: Any) -> None:
 
 @cache
 def _announce() -> None:
-    logging.getLogger("tranchesim").info("Compiling kernels. This is done once, and takes up to a minute.")
+    _log.info("Compiling kernels. This is done once, and takes up to a minute.")
 
 
 class _KernelCache(caching.NullCache):  # type: ignore[misc]
@@ -59,28 +67,47 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
         # Taken at import: a file edited later must not lend its digest to the code that is loaded now.
         self._name = f"{module}.{name}-{source_digest(module)}"
 
-    def path(self, signature: Any, context: Any) -> Path:
+    def entry(self, signature: Any, context: Any) -> str:
         settings = (numba.config.BOUNDSCHECK, numba.config.OPT, numba.config.DEBUGINFO_DEFAULT)
         key = repr(
             (signature, context.codegen().magic_tuple(), sys.version, numba.__version__, np.__version__, settings)
         )
-        return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.bin"
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.bin"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Kernels use no part of numba's runtime, so its compiler need not be set up. That halves a warm start.
-        payload = _read(self.path(sig, target_context))
+        payload = _find(self.entry(sig, target_context))
         return None if payload is None else compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        payload = serialize.dumps(cres._reduce())
-        path = self.path(sig, cres.target_context)
-        aside = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
-        with suppress(OSError):
-            try:
-                aside.write_bytes(hashlib.sha256(payload).digest() + payload)
-                aside.replace(path)
-            finally:
-                aside.unlink(missing_ok=True)
+        entry, payload = self.entry(sig, cres.target_context), serialize.dumps(cres._reduce())
+        try:
+            _write(cache_folder() / entry, payload)
+        except OSError as error:
+            if _find(entry) is None:
+                with suppress(OSError):
+                    _write(_private_folder(make=True) / entry, payload)
+                _warn_once(f"cannot be written: {error.strerror}")
+
+
+def _private_folder(make: bool = False) -> Path:
+    """Entries are pickles, which run code, so a folder that another user could write to is an OSError."""
+    if not hasattr(os, "geteuid"):
+        raise OSError(0, "this system has no private folders")
+    folder = Path(tempfile.gettempdir(), f"tranchesim-{os.geteuid()}")
+    if make:
+        with suppress(FileExistsError):
+            folder.mkdir(mode=0o700)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.geteuid() or found.st_mode & 0o777 != 0o700:
+        raise OSError(0, f"{folder} is not a folder of this user's with mode 700")
+    return folder
+
+
+def _find(entry: str) -> bytes | None:
+    with suppress(OSError):
+        return _read(cache_folder() / entry) or _read(_private_folder() / entry)
+    return None
 
 
 def _read(path: Path) -> bytes | None:
@@ -89,22 +116,101 @@ def _read(path: Path) -> bytes | None:
     except OSError:
         return None
     checksum, payload = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
-    return payload if hashlib.sha256(payload).digest() == checksum else None
+    return payload if _checksum(path, payload) == checksum else None
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + payload).digest()
+
+
+def _write(path: Path, payload: bytes) -> None:
+    aside = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+    try:
+        aside.write_bytes(_checksum(path, payload) + payload)
+        aside.replace(path)
+    finally:
+        with suppress(OSError):
+            aside.unlink()
+    with suppress(OSError):
+        for left_by_a_kill in path.parent.glob(f"{path.stem}.*.tmp"):
+            left_by_a_kill.unlink()
+
+
+def _await_turn(entry: str, stack: ExitStack) -> None:
+    """Sleep until the entry is there or this process is to compile it. The turn lasts as long as the stack."""
+    shared, trouble = cache_folder() / entry, ""
+    try:
+        stack.enter_context(_turn(shared))
+    except OSError as error:
+        trouble = f"cannot be used: {error.strerror}"
+        try:
+            stack.enter_context(_turn(_private_folder(make=True) / entry))
+        except OSError as second:
+            trouble += f"; nor can a temporary folder: {second.strerror}"
+    if _find(entry) is None:
+        if trouble:
+            _warn_once(trouble)
+        elif os.path.exists(shared):
+            _log.warning("Warning: %s: this kernel is damaged or unreadable, and is compiled again.", shared)
 
 
 @contextmanager
-def _turn(lock: Path) -> Iterator[None]:
-    """Sleep while another process compiles. Without locks, or after a long wait, go ahead regardless."""
-    with ExitStack() as stack:
-        with suppress(OSError, ImportError):
-            import fcntl
+def _turn(path: Path) -> Iterator[None]:
+    """An OSError where the folder has no locks or no room, or its lock is held for too long."""
+    lock = path.with_suffix(".lock")
+    lock.parent.mkdir(parents=True, exist_ok=True)
+    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
+    while _find(path.name) is None:
+        with _locked(lock) as mine:
+            if mine:
+                # Were there no room, every sleeper would wake to nothing and compile in its turn.
+                with tempfile.TemporaryFile(dir=path.parent) as probe:
+                    probe.write(bytes(_ROOM_BYTES))
+                yield
+                return
+        if time.monotonic() > deadline:
+            raise OSError(0, f"another process has held its lock for {_LONGEST_WAIT_SECONDS:.0f} s")
+        time.sleep(0.2)
+    yield
 
-            lock.parent.mkdir(parents=True, exist_ok=True)
-            file = stack.enter_context(lock.open("a"))
-            deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
-            while time.monotonic() < deadline and _read(lock.with_suffix(".bin")) is None:
-                with suppress(BlockingIOError):
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.2)
-        yield
+
+@contextmanager
+def _locked(lock: Path) -> Iterator[bool]:
+    """Whether this process got the lock, which any death releases."""
+    with lock.open("a") as file:
+        mine = True
+        try:
+            try:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                # Its last holder may have removed the file after it was opened here.
+                mine = os.path.samestat(os.fstat(file.fileno()), lock.stat())
+            except (BlockingIOError, FileNotFoundError):
+                mine = False
+            except (OSError, ImportError):
+                raise OSError(0, "its file system has no locks") from None
+            yield mine
+        finally:
+            if mine:
+                with suppress(OSError):
+                    lock.unlink()
+
+
+_warned: list[str] = []
+
+
+def _warn_once(trouble: str) -> None:
+    """Once a node, although each kernel may be compiled by another of its ranks."""
+    if _warned:
+        return
+    _warned.append(trouble)
+    problem = f"{cache_folder()}: the kernel cache {trouble}."
+    with suppress(OSError):
+        folder = _private_folder()
+        mark = folder / f"{hashlib.sha256(os.fsencode(cache_folder().absolute())).hexdigest()[:16]}.warned"
+        if mark.exists() and time.time() - mark.stat().st_mtime < _QUIET_SECONDS:
+            return
+        mark.touch()
+        problem += f" This node uses {folder}."
+    _log.warning("Warning: %s %s", problem, _MEND)
