@@ -14,6 +14,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/shellcheck slurm/*.sbatch .ci/*
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks

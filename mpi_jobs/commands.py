@@ -6,8 +6,10 @@ import sys
 
 import click
 
+from mpi_jobs.batch_command import batch
 from mpi_jobs.bias_command import bias
 from mpi_jobs.calibrate_command import calibrate
+from mpi_jobs.doctor_command import doctor
 from mpi_jobs.firms_command import firms
 from mpi_jobs.flags import SETTINGS
 from mpi_jobs.merge_command import merge
@@ -18,6 +20,7 @@ from mpi_jobs.ranks import RankFailure, Ranks
 from mpi_jobs.read_command import read
 from mpi_jobs.show_command import show
 from mpi_jobs.signals import INTERRUPTED, STOPPED
+from mpi_jobs.slurm_command import slurm
 from mpi_jobs.sweep_command import sweep
 from sim import InputError, PricingError, __version__, load_run
 from sim.complaints import nearest
@@ -86,5 +89,5 @@ def list_presets(name: str | None) -> None:
         raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
 
 
-for _command in (price, show, merge, sweep, calibrate, options, bias, firms, read):
+for _command in (price, show, merge, sweep, calibrate, options, bias, firms, read, doctor, slurm, batch):
     cli.add_command(_command)

@@ -1,6 +1,7 @@
 """Finding out what launched this process, and whether the MPI library agrees."""
 
 import os
+import re
 import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -19,6 +20,9 @@ _LAUNCHERS = (
     ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
     ("a PMIx launcher", "PMIX_RANK", ""),
 )
+# How many ranks an mpirun has put on this node.
+_LOCAL_SIZES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "PALS_LOCAL_SIZE")
+_THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
 
 
 class LauncherMismatch(Exception):
@@ -32,6 +36,23 @@ class Launch:
     size: int | None  # not every launcher says
 
 
+@dataclass(frozen=True)
+class Library:
+    vendor: str
+    version: str
+    srun_mpi: str | None  # for srun --mpi, or None where the site's default suits
+
+    @property
+    def mend(self) -> str:
+        if self.vendor == "Open MPI":
+            return "Use Open MPI's own mpirun, or srun --mpi=pmix."
+        return (
+            "Use that library's own mpirun (the [mpich] extra puts one beside simulate), or "
+            f"srun{f' --mpi={self.srun_mpi}' if self.srun_mpi else ''}. "
+            "To bind Open MPI instead, set MPI4PY_MPIABI=openmpi."
+        )
+
+
 def detect_launch() -> Launch | None:
     if os.environ.get("TRANCHESIM_MPI") == "0":
         return None
@@ -42,39 +63,45 @@ def detect_launch() -> Launch | None:
     return None
 
 
+def bound_library() -> Library:
+    """Loads the MPI library, and does not start it."""
+    try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
+        with warnings.catch_warnings(action="ignore"):  # mpi4py's own, of a mismatch, would come from every copy
+            from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        cause = str(error).strip().rpartition("\n")[2]  # mpi4py ends with the last library that it tried
+        chosen = "".join(f"unset {name}, or " for name in ("MPI4PY_MPIABI", "MPI4PY_LIBMPI") if name in os.environ)
+        raise LauncherMismatch(
+            f"no MPI library loads ({cause}). Load your site's MPI module, or {chosen}"
+            "install tranchesim with its [mpich] extra and use the mpirun that comes with it."
+        ) from None
+    vendor, version = MPI.get_vendor()
+    build = MPI.Get_library_version().lower()
+    pmix = vendor == "Open MPI" or re.search(r"--with-pmi(x(?!=no)|=pmix|lib=pmix)", build)
+    return Library(vendor, ".".join(map(str, version)), None if "cray" in build else "pmix" if pmix else "pmi2")
+
+
 def connect(launch: Launch | None) -> "Intracomm | None":
     """The job's communicator, or None for a process on its own, which loads no MPI library."""
     if launch is None or launch.size == 1:
         return None
     started = f"{launch.launcher} started {launch.size or 'several'} processes"
     try:
-        import mpi4py
+        library = bound_library()
+    except LauncherMismatch as error:
+        raise LauncherMismatch(f"{started}, but {error}") from None
+    from mpi4py import MPI
 
-        mpi4py.rc(initialize=False, finalize=True)
-        from mpi4py import MPI
-    except (ImportError, RuntimeError, OSError) as error:
-        cause = str(error).strip().rpartition("\n")[2]  # mpi4py ends with the last library that it tried
-        raise LauncherMismatch(
-            f"{started}, but no MPI library loads ({cause}). Load your site's MPI module, or "
-            "install tranchesim with its [mpich] extra and use the mpirun that comes with it."
-        ) from None
-
-    library = MPI.get_vendor()[0]
-    open_mpi = library == "Open MPI"
-    mend = (
-        "Use Open MPI's own mpirun, or srun --mpi=pmix."
-        if open_mpi
-        else "Use that library's own mpirun (the [mpich] extra puts one beside simulate), or srun --mpi=pmi2. "
-        "To bind Open MPI instead, set MPI4PY_MPIABI=openmpi."
-    )
     mismatch = LauncherMismatch(
-        f"{started}, but mpi4py is bound to {library}, under which they cannot see each other. {mend} "
+        f"{started}, but mpi4py is bound to {library.vendor}, under which they cannot see each other. {library.mend} "
         "If separate copies are what you want, set TRANCHESIM_MPI=0."
     )
-    # Under the wrong launcher some libraries abort as they start, so those cases are refused beforehand.
-    if library == "MPICH" and "OMPI_COMM_WORLD_SIZE" in os.environ:
+    if _would_abort(library, launch):
         raise mismatch
-    with warnings.catch_warnings(action="ignore"):  # mpi4py's own, of a mismatch, would come from every copy
+    with warnings.catch_warnings(action="ignore"):
         MPI.Init_thread(MPI.THREAD_FUNNELED)
     if MPI.COMM_WORLD.size > 1:
         return MPI.COMM_WORLD
@@ -83,11 +110,43 @@ def connect(launch: Launch | None) -> "Intracomm | None":
     return None
 
 
+def _would_abort(library: Library, launch: Launch) -> bool:
+    """Under the wrong launcher some libraries abort as they start, so those cases are refused beforehand."""
+    pmix = "PMIX_RANK" in os.environ
+    if library.vendor == "Open MPI":
+        # Whether srun --mpi=pmi2 works depends on the build. MPICH's mpirun, which sets this variable, never does.
+        return (launch.launcher == "srun" and not pmix) or "MPI_LOCALNRANKS" in os.environ
+    only_pmix = "OMPI_COMM_WORLD_SIZE" in os.environ or (pmix and "PMI_RANK" not in os.environ)
+    return library.vendor == "MPICH" and library.srun_mpi == "pmi2" and only_pmix
+
+
+def keep_libraries_serial() -> None:
+    """Ranks and threads fill the cores, so BLAS and OpenMP must start none, whatever is exported for other programs."""
+    os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS}, VECLIB_MAXIMUM_THREADS="1")
+
+
 def default_threads(launched: bool) -> int:
     """One for a rank and every core for a process on its own, unless the scheduler says how many."""
     from sim.montecarlo.workers import available_cores
 
-    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    if granted.isdecimal():
-        return max(1, min(int(granted), available_cores()))
-    return 1 if launched else available_cores()
+    granted, on_node = _count("SLURM_CPUS_PER_TASK"), _count("SLURM_CPUS_ON_NODE")
+    threads = min(granted or (1 if launched else available_cores()), available_cores())
+    if on_node or granted:
+        # An mpirun may start more ranks than the job has tasks, and each would see a whole task's grant.
+        threads = min(threads, min(on_node or granted, os.cpu_count() or 1) // _processes_on_node())
+    return max(1, threads)
+
+
+def _count(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
+
+
+def _processes_on_node() -> int:
+    if count := next(filter(None, map(_count, _LOCAL_SIZES)), 0):
+        return count
+    # srun writes 4(x2),3 for four tasks on each of two nodes, and three on a third.
+    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    tasks = [int(count) for count, nodes in groups for _ in range(int(nodes or 1))]
+    node = _count("SLURM_NODEID")
+    return max(1, tasks[node]) if node < len(tasks) else 1

@@ -1,12 +1,11 @@
 """The entry points. Rank 0 runs the command, and every other rank serves it."""
 
 import gc
-import os
 import sys
 from typing import NoReturn
 
 from mpi_jobs import signals
-from mpi_jobs.launcher import LauncherMismatch, connect, detect_launch
+from mpi_jobs.launcher import LauncherMismatch, connect, detect_launch, keep_libraries_serial
 
 
 def tranchesim() -> NoReturn:
@@ -23,15 +22,20 @@ def calibrate() -> NoReturn:
 
 def _main(command: str | None) -> NoReturn:
     signals.defer()  # a rank that left before MPI is up would strand the others
-    # Ranks and threads fill the cores, so BLAS must not start its own.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    keep_libraries_serial()
     # Imports make many objects and no garbage. Collecting among them is a fifth of a short run.
     gc.set_threshold(500_000)
 
-    launch = detect_launch()
+    name = command or "".join(sys.argv[1:2])
+    launch = None if name == "batch" else detect_launch()  # a batch script inherits the variables of its submitter
+    if name == "doctor" and launch and launch.rank:
+        if set(sys.argv[2:]) <= {"--json"}:  # else the first copy prints help or a refusal, and calls no roll
+            from mpi_jobs.roll_call import call_roll
+
+            call_roll()
+        sys.exit(0)
     try:
-        communicator = connect(launch)
+        communicator = None if name == "doctor" else connect(launch)
     except LauncherMismatch as error:
         # One copy speaks and fails. Were the others to fail first, the launcher might kill it unheard.
         if launch and launch.rank:
@@ -50,7 +54,8 @@ def _main(command: str | None) -> NoReturn:
             sys.exit(0)
     status = 1
     try:
-        signals.act_at_once()
+        if name != "batch":  # which must live to requeue its job
+            signals.act_at_once()
         from mpi_jobs.commands import run_command
 
         status = run_command(command, ranks, launched=launch is not None)
