@@ -2,6 +2,7 @@
 
 import io
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -18,13 +19,21 @@ RESULT, CALIBRATION, SWEEP = "tranchesim result", "tranchesim calibration", "tra
 FORMAT_VERSIONS = {RESULT: 1, CALIBRATION: 1, SWEEP: 1}
 # The layout of HDF5 1.10 spares each small checksummed array an index of 2 kB.
 LIBVER = "v110", "v110"
+_CHECKSUM = "crc32"
 
 T = TypeVar("T")
 
 
+class _SealedFile(h5py.File):  # type: ignore[misc]
+    def close(self) -> None:
+        if self:
+            seal(self)
+        super().close()
+
+
 def new_file(image: io.BytesIO, file_type: str) -> h5py.File:
     """Files are built in memory, so that HDF5 takes no lock and a full disk is one plain OSError."""
-    file = h5py.File(image, "w", libver=LIBVER)
+    file = _SealedFile(image, "w", libver=LIBVER)
     file.attrs.update(file_type=file_type, format_version=FORMAT_VERSIONS[file_type], code_version=__version__)
     return file
 
@@ -42,6 +51,7 @@ def opened(path: str | os.PathLike[str], *file_types: str) -> Iterator[h5py.File
     if data is None:
         raise foreign
     try:
+        _check_heaps(data)
         with h5py.File(io.BytesIO(data), "r") as file:
             found = str(file.attrs.get("file_type"))
             if found in FORMAT_VERSIONS and found not in file_types:
@@ -53,11 +63,50 @@ def opened(path: str | os.PathLike[str], *file_types: str) -> Iterator[h5py.File
                     f"{path}: it has format version {file.attrs['format_version']}, and this release reads up to "
                     f"{FORMAT_VERSIONS[found]}. Upgrade to tranchesim {file.attrs['code_version']} or later."
                 )
+            # Elsewhere h5py takes an object with a damaged header for one that is absent.
+            file.visit(lambda _: None)
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, MemoryError) as error:
         raise InputError(f"{path}: the file is damaged ({error}). Restore a copy, or run it again.") from None
+
+
+def _check_heaps(data: bytes) -> None:
+    """HDF5 keeps text in heaps without a checksum, and loops for ever on one whose lengths are damaged."""
+
+    def number(at: int, size: int) -> int:
+        return int.from_bytes(data[at : at + size], "little")
+
+    end = 0
+    while (start := data.find(b"GCOL\x01\0\0\0", end)) >= 0:
+        at, end = start + 16, start + max(16, number(start + 8, 8))
+        while at + 16 <= end:
+            # Object 0 is the free space, and its length alone includes its header.
+            length = number(at + 8, 8)
+            step = 16 + -(-length // 8) * 8 if number(at, 2) else length
+            if not step or at + step > min(end, len(data)):
+                raise ValueError("its text cannot be read")
+            at += step
+
+
+def seal(group: h5py.Group) -> None:
+    """Give each dataset a checksum. HDF5's own leaves out text and scalars, and passes a chunk of zeros."""
+
+    def add_checksum(name: str) -> None:
+        sealed = h5py.h5a.exists(group.id, _CHECKSUM.encode(), obj_name=name.encode())
+        if not sealed and isinstance(item := group[name], h5py.Dataset):
+            item.attrs[_CHECKSUM] = _checksum(_contents(item))
+
+    group.visit(add_checksum)
+
+
+def _contents(dataset: h5py.Dataset) -> Any:
+    return np.asarray(dataset.asstr()[()], str) if h5py.check_string_dtype(dataset.dtype) else np.asarray(dataset[()])
+
+
+def _checksum(array: Any) -> np.uint32:
+    return np.uint32(zlib.crc32("\0".join(array.flat).encode() if array.dtype.kind == "U" else array.tobytes()))
 
 
 def write_dataset(group: h5py.Group, field: Any, value: Any) -> None:
@@ -66,12 +115,15 @@ def write_dataset(group: h5py.Group, field: Any, value: Any) -> None:
         dataset = group.create_dataset(field.name, data=array.astype(object), dtype=h5py.string_dtype())
     else:
         dataset = group.create_dataset(field.name, data=array, fletcher32=array.ndim > 0 and array.size > 0)
+    dataset.attrs[_CHECKSUM] = _checksum(array)
     for unit in getattr(field.type, "__metadata__", ()):
         dataset.attrs["unit"] = unit
 
 
 def read_dataset(dataset: h5py.Dataset) -> Any:
-    value = np.asarray(dataset.asstr()[()], str) if h5py.check_string_dtype(dataset.dtype) else np.asarray(dataset[()])
+    value = _contents(dataset)
+    if _CHECKSUM in dataset.attrs and dataset.attrs[_CHECKSUM] != _checksum(value):
+        raise ValueError(f"{dataset.name} does not match its checksum")
     return value if value.ndim else value.item()
 
 
