@@ -2,14 +2,16 @@
 
 import logging
 import os
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 from mpi_jobs import signals
+from mpi_jobs.atomic import Replaced, fail_on_release, take_back
+from mpi_jobs.checkpoints import Checkpoints, unsaved
 from mpi_jobs.continuation import Identity, earlier_work, save_interval
 from mpi_jobs.progress import progress_display
 from mpi_jobs.result_file import read_result, write_result
+from sim.errors import InputError
 from sim.models.run import Run
 from sim.montecarlo.workers import Workers
 from sim.pricing import price_in
@@ -39,21 +41,44 @@ def earlier_result(output: Path, run: Run, overwrite: bool) -> Result | None:
 
 
 def run_job(run: Run, workers: Workers, output: Path | None, earlier: Result | None) -> Result:
-    """Price the run and write its file. The result is unfinished if a signal stopped it."""
-    saved_at = time.monotonic()
+    """Price the run and write its file. The result is unfinished if a signal stopped it.
+
+    If the last save fails, the file's claim raises that when it ends, so print the prices within the claim.
+    """
+    checkpoints = Checkpoints(save_interval(run))
 
     def may_go_on(snapshot: Callable[[], Result]) -> bool:
-        nonlocal saved_at
         signals.defer()  # until now there was nothing to save
-        if output and time.monotonic() - saved_at >= save_interval(run):
-            write_result(snapshot(), output)
-            saved_at = time.monotonic()
+        if output:
+            checkpoints.save_if_due(lambda: _save(snapshot(), output))
         return not signals.received()
 
     with progress_display() as show:
         result = price_in(Session(workers, earlier, show, may_go_on), run)
     signals.defer()
     if output:
-        write_result(result, output)
-        _log.info("Wrote %s", os.fspath(output))
+        try:
+            _save(result, output)
+        except OSError as error:
+            fail_on_release(output, unsaved(error))
+        else:
+            _log.info("Wrote %s", os.fspath(output))
     return result
+
+
+def _save(result: Result, output: Path) -> None:
+    """Without locks another job may have written the file. The one that is behind gives way."""
+
+    def holds_no_more() -> bool:
+        try:
+            found = earlier_result(output, result.run, overwrite=False)
+        except InputError:
+            return False
+        return found is None or found.paths <= result.paths
+
+    while True:
+        try:
+            return write_result(result, output)
+        except Replaced:
+            if not take_back(output, holds_no_more):
+                raise

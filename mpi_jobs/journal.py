@@ -2,7 +2,6 @@
 
 import io
 import json
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,37 +10,50 @@ import h5py
 
 from mpi_jobs import signals
 from mpi_jobs.atomic import claim, write_atomically
+from mpi_jobs.checkpoints import Checkpoints, unsaved
 from mpi_jobs.continuation import Identity, earlier_work
-from mpi_jobs.hdf5 import LIBVER, new_file, opened, read_dataset
+from mpi_jobs.hdf5 import LIBVER, new_file, opened, read_dataset, seal
 
 
 class Journal:
     """`file` is in memory, and holds whatever an earlier job saved."""
 
     def __init__(self, path: Path, image: io.BytesIO, file: h5py.File, seconds: float) -> None:
-        self.path, self.file, self._image, self._seconds = path, file, image, seconds
-        self._saved_at, self._unsaved = time.monotonic(), False
+        self.path, self.file, self._image = path, file, image
+        self._checkpoints, self._unsaved = Checkpoints(seconds), False
 
     @contextmanager
     def entry(self, name: str) -> Iterator[h5py.Group]:
         """A new group to fill. It reaches the disk within the time between saves, or when the job ends or stops."""
         signals.defer()
-        yield self.file.create_group(name)
+        group = self.file.create_group(name)
+        try:
+            yield group
+        except BaseException:
+            del self.file[name]  # or the next job would take half an entry for a whole one
+            raise
+        seal(group)
         self._unsaved = True
-        if time.monotonic() - self._saved_at >= self._seconds:
-            self.save()
+        self._checkpoints.save_if_due(self._write)
 
     def finish(self) -> None:
         self._unsaved |= not self.file.attrs["finished"]
         self.file.attrs["finished"] = True
 
     def save(self) -> None:
+        try:
+            self._write()
+        except OSError as error:
+            raise unsaved(error) from None
+
+    def _write(self) -> None:
         if self._unsaved:
             # Closed, because HDF5 marks a file that is open for writing, and other readers would refuse the copy.
             self.file.close()
-            write_atomically(self.path, self._image.getvalue())
+            data = self._image.getvalue()
             self.file = h5py.File(self._image, "r+", libver=LIBVER)
-            self._saved_at, self._unsaved = time.monotonic(), False
+            write_atomically(self.path, data)
+            self._unsaved = False
 
 
 @contextmanager
@@ -69,8 +81,10 @@ def journal(
         try:
             yield book
         finally:
-            book.save()
-            book.file.close()
+            try:
+                book.save()
+            finally:
+                book.file.close()
 
 
 def _read_through(_: str, item: h5py.HLObject) -> None:

@@ -79,10 +79,11 @@ def price(
                 "%s already holds %s paths of this run, which all count. To start afresh, use --overwrite.", path, count
             )
         result = run_job(run, process.workers(run.run.threads), path, earlier)
+        if result.finished:
+            print_prices(result, as_json)
     if not result.finished:
         _log.info("Stopped by a signal after %s paths. The same command goes on from there.", f"{result.paths:,}")
         return STOPPED
-    print_prices(result, as_json)
     if result.precision_reached is False:
         from sim.structural.report import at_the_cap
 
