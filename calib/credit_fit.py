@@ -35,6 +35,7 @@ class CreditFit:
     on_fit_numbers: Mapping[CreditQuote, Quote] = field(default_factory=dict)  # of those to be matched exactly
     unmatched: Mapping[CreditQuote, str] = field(default_factory=dict)  # with the cause
     remarks: Sequence[str] = ()
+    linear: bool = False  # read off a line, and never tried
 
 
 def fit_numbers(run: StructuralRun) -> CommonNumbers:
@@ -119,7 +120,7 @@ def _failure(unknowns: Unknowns, root: Root, jagged: bool = False) -> PricingErr
     k = int(np.abs(root.misses * ~root.resting).argmax())
     side = "above" if root.misses[k] > 0 else "below"
     mend = (
-        "On so few paths its price moves in steps. Raise --paths, or use the default engine and sampling."
+        "On so few paths its price moves in steps. Raise --paths, or try another --seed."
         if jagged
         else "Check that quote and its unit against the others, and that the run's jumps can default a firm."
     )

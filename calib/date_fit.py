@@ -1,6 +1,7 @@
 """One date, from its market to its fitted run and its table of market against model."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,15 +11,17 @@ from calib.in_sample import fit_in_sample
 from calib.market_fit import model_vols, option_rmse
 from calib.observations import CreditQuote
 from calib.outcome import DateFit, OptionFit, QuoteFit
-from calib.quoted import as_quoted, changed, price_of
+from calib.quoted import as_quoted, changed, misses_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
 from calib.unknowns import CATASTROPHE, Barrier, Intensities, held, structural
 from calib.workshop import Workshop
-from sim.errors import PricingError
+from sim.errors import InputError, PricingError
 from sim.models.run import Run
 from sim.pricing import price_in
 from sim.results import Quote, Result
 from sim.structural.report import at_the_cap
+
+_GROSS = 0.25  # of a spread
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class DateJob:
 
 def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
     day, credit = job.day, job.credit or _fit_credit(job, workshop)
+    if not (credit.values or job.market_values):
+        raise InputError("there is nothing to fit: all that these quotes could move is held. Hold less.")
     run = changed(credit.run, {"notes": _provenance(job, credit)} | _title(day))
     result = _fresh_prices(run, workshop) if day.quotes else None
     quotes = tuple(_compare(q, credit, price_of(q, result.index + result.tranches)) for q in day.quotes if result)
@@ -78,10 +83,16 @@ def _compare(quote: CreditQuote, credit: CreditFit, price: Quote) -> QuoteFit:
     (model, model_se), (fresh, fresh_se) = (
         as_quoted(quote, p) for p in (credit.on_fit_numbers.get(quote, price), price)
     )
-    note = price.note
-    if quote in credit.unmatched:
-        miss = f"{model - quote.market:+.3g}{' points' if upfront else 'bp'}"
-        note = f"The {quote.name} is not matched: it is missed by {miss}. {credit.unmatched[quote]}"
+    note, cause = price.note, credit.unmatched.get(quote)
+    if (
+        credit.linear
+        and quote in credit.fitted
+        and abs(misses_bp([quote], [price])[0]) > _GROSS * rough_spread_bp(quote)
+    ):
+        cause = cause or "It lies too far from the dates' mean for one pass. Use --method iterate."
+    if cause:
+        miss = f"{model - quote.market:+,.2f}{' points' if upfront else 'bp'}"
+        note = f"The {quote.name} is not matched: it is missed by {miss}. {cause}"
     return QuoteFit(
         maturity=quote.maturity,
         attach=quote.attach,
@@ -95,7 +106,7 @@ def _compare(quote: CreditQuote, credit: CreditFit, price: Quote) -> QuoteFit:
         fresh=fresh,
         fresh_se=fresh_se,
         fitted=quote in credit.fitted,
-        matched=False if quote in credit.unmatched else True if exact else None,
+        matched=False if cause else True if exact else None,
         note=note,
     )
 
@@ -133,8 +144,9 @@ def _left_alone(job: DateJob) -> Sequence[str]:
 
 
 def _title(day: Evidence) -> dict[str, object]:
-    fitted = f"fitted to the quotes of {day.date}" if day.date else "fitted"
-    return {"title": f"{day.run.title}, {fitted}" if day.run.title else fitted.capitalize()}
+    fitted = f"fitted to the {'quotes' if day.quotes else 'options'} of {day.date}" if day.date else "fitted"
+    title = re.sub(r"(^Fitted|, fitted)( to .*)?$", "", day.run.title)
+    return {"title": f"{title}, {fitted}" if title else "F" + fitted[1:]}
 
 
 def _provenance(job: DateJob, credit: CreditFit) -> str:

@@ -3,13 +3,14 @@
 import datetime
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
 from calib.observations import CreditQuote, Dated, Day, OptionQuote
-from calib.parameters import check_patterns, parameters
+from calib.parameters import check_patterns, covers, parameters
 from calib.quoted import changed, with_contracts
 from calib.recipe import Recipe
 from calib.unknowns import CATASTROPHE, held
@@ -56,6 +57,7 @@ def plan_study(
     """Raises InputError where the inputs do not go together."""
     _check(run, quotes is not None, options is not None, recipe)
     run, recipe = _restricted(run, recipe)
+    _check_keys(options is not None, recipe)
     tables: list[Dated[CreditQuote] | Dated[OptionQuote]] = [table for table in (quotes, options) if table]
     days, problems, notes = [], {}, [remark for table in tables for remark in table.remarks]
     _check_years_left(quotes, recipe)
@@ -69,6 +71,8 @@ def plan_study(
         raise InputError(next(iter(problems.values())))
     if options and (bare := [str(day.date) for day in days if not day.options]):
         notes.append(f"There are no options on {', '.join(bare)}, where the initial variances stay the run's.")
+    if quotes and (bare := [str(day.date) for day in days if not day.quotes]):
+        notes.append(f"There are no credit quotes on {', '.join(bare)}, where the intensities stay the run's.")
     if options and not recipe.moneyness:
         everything = recipe.model_copy(update={"moneyness": (0, math.inf)})
         if deep := sum(len(_chosen(options, day.date, everything)) - len(day.options) for day in days):
@@ -95,14 +99,34 @@ def _check(run: Run, quotes: bool, options: bool, recipe: Recipe) -> None:
         for key in given.intersection(keys):
             flag = "--" + key.replace("_", "-").replace("bounds", "bound")
             raise InputError(f"{flag} means nothing {when}. Leave it out.")
-    for key in recipe.free:
-        if held(key, recipe.hold):
-            raise InputError(f"{key}: it is both free and held. Leave out one of the two flags.")
+    if recipe.restrict == "no-jumps" and not quotes:
+        raise InputError("--restrict no-jumps fits the barrier to the index. Give --quotes, or leave out the flag.")
     if run.model != "structural" and (options or not recipe.free):
         raise InputError(
             f"model: the {run.model} model is fitted to --quotes alone, and has no usual unknowns. "
             "Name the keys to fit, each with --free KEY."
         )
+
+
+def _check_keys(options: bool, recipe: Recipe) -> None:
+    by_options = ("market.variance", "market.jumps") if options else ()
+    for n, key in enumerate(recipe.free):
+        if held(key, recipe.hold):
+            raise InputError(f"{key}: it is both free and held, by --hold or --restrict. Leave out one of the two.")
+        if held(key, by_options):
+            raise InputError(f"{key}: the options fit it, and --free would undo that. Leave out one of the two.")
+        if any(covers(key, other) or covers(other, key) for other in recipe.free[:n]):
+            raise InputError(f"{key}: an earlier --free names it too. Give each key once.")
+    if recipe.restrict == "no-jumps" and recipe.free and not any("barrier_fraction" in key for key in recipe.free):
+        raise InputError("--restrict no-jumps fits the barrier. With --free, add --free pool.barrier_fraction.")
+    for key in recipe.bounds:
+        if not any(covers(key, fitted) or covers(fitted, key) for fitted in (*recipe.free, *by_options)):
+            raise InputError(
+                f"--bound {key}: only keys that are free, or fitted to options, take one. Add --free {key}."
+            )
+    for key in recipe.hold:
+        if re.search(r"rates\W+\d", key):
+            raise InputError(f"--hold {key}: an intensity's steps are fitted together. Hold all of it, or none.")
 
 
 def _restricted(run: Run, recipe: Recipe) -> tuple[Run, Recipe]:

@@ -83,17 +83,26 @@ def fit_in_sample(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFi
     return replace(found, values=values | dict(found.values), fitted=day.quotes, remarks=remarks)
 
 
+def _off_zero(parameter: Parameter, value: float) -> float:
+    """An intensity of 0 gets no stratum, and the search could not then see what it does."""
+    return min(max(value, parameter.unit / 10), parameter.high) if parameter.low == 0 else value
+
+
 def _simulated(day: Evidence, free: list[Parameter], recipe: Recipe, workshop: Workshop) -> tuple[CreditFit, Fit]:
     """Search on a few paths, corrected by their difference from all the paths, until that difference settles."""
     hold = (*recipe.hold, *recipe.free)
     unknowns = Intensities(structural(day.run), day.quotes, hold)
     start = rough_root(unknowns, workshop).values if unknowns.quotes else np.empty(0)
-    ranges = zip(unknowns.names, np.maximum(start, unknowns.box.small / 10), *unknowns.box, strict=True)
+    ranges = zip(unknowns.names, start, *unknowns.box, strict=True)
     searched = [*free, *(Parameter(*each) for each in ranges)]
-    values, misses = np.array([each.start for each in searched]), _Misses(day, free, _exact_prices, unknowns)
+    values, misses = (
+        np.array([_off_zero(each, each.start) for each in searched]),
+        _Misses(day, free, _exact_prices, unknowns),
+    )
     paths, best = paths_for(structural(misses.run_at(values)), workshop), None
     for number in range(1, _MOST_ROUNDS + 1):
-        anchor = structural(with_values(unknowns.anchor(values[len(free) :]), free, values[: len(free)]))
+        lifted = [_off_zero(parameter, value) for parameter, value in zip(free, values, strict=False)]
+        anchor = structural(with_values(unknowns.anchor(values[len(free) :]), free, lifted))
         numbers = fit_numbers(anchor)
         full = _in_widths(day.quotes, numbers.price(structural(misses.run_at(values)), paths, workshop.session))
         workshop.say(

@@ -40,7 +40,10 @@ class _Matrix:
 
     def __init__(self, dates: Sequence[Intensities], hold: Sequence[str], workshop: Workshop) -> None:
         variances = np.array([_variances(each) for each in dates])
-        means = np.mean([[rough_spread_bp(quote) for quote in each.quotes] for each in dates], axis=0).tolist()
+        spreads = np.array([[rough_spread_bp(quote) for quote in each.quotes] for each in dates])
+        # A mistyped quote must not move the line for every date.
+        usual = np.abs(np.log10(spreads / np.quantile(spreads, 0.5, axis=0, method="lower"))) < 1
+        means = spreads.mean(axis=0, where=usual).tolist()
         quotes = [replace(q, running_bp=mean, upfront_pct=None) for q, mean in zip(dates[0].quotes, means, strict=True)]
         keys = [f"market.variance[{k}].initial" for k in range(variances.shape[1])]
         mean = Intensities(changed(dates[0].run, dict(zip(keys, variances.mean(axis=0), strict=True))), quotes, hold)
@@ -80,4 +83,6 @@ class _Matrix:
         for _ in range(8):  # only an upfront needs more than one, for its annuity
             values, resting = linear_root(slopes, values, misses(values), unknowns.box.low)
         stuck = unmatched(unknowns, Root(values, misses(values), resting, slopes))
-        return CreditFit(unknowns.run_at(values), unknowns.describe(values), unknowns.quotes, unmatched=stuck)
+        return CreditFit(
+            unknowns.run_at(values), unknowns.describe(values), unknowns.quotes, unmatched=stuck, linear=True
+        )

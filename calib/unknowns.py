@@ -102,7 +102,7 @@ class Intensities:
         if miss < 0:
             return f"The model is below the market with {jumps}, and any would lower it, given the other quotes."
         others = "the market's jumps and the catastrophe" if firms else "the market's jumps and the firms' own"
-        earlier = ", with the intensity that the shorter quotes need," * bool(step)
+        earlier = ", with any intensity that the shorter quotes need," * bool(step)
         return f"The model is above the market even with {jumps}: diffusion, {others}{earlier} already cost more."
 
 

@@ -53,12 +53,12 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
 @click.option("--names", metavar="FILE", help="A table of names, which replaces the run's pool.")
 @click.option("--date", metavar="DATE", help="Fit this date alone. Default: every date in the files.")
 @click.option("-o", "--output", metavar="FITTED.toml", help="The fitted run. Several dates give FITTED-DATE.toml each.")
-@click.option("--table", metavar="FILE.csv|xlsx", help="Also write the table of market against model.")
+@click.option("--table", metavar="FILE.csv|xlsx", help="Write the table of market against model here.")
 @click.option(
     "--result", metavar="FILE.h5", help="The record from which the job goes on. Default: named after the fit."
 )
 @click.option("--checkpoint-seconds", type=float, metavar="S", help="The least time between saves of finished dates.")
-@click.option("--overwrite", is_flag=True, help="Start afresh, and replace files that no calibration wrote.")
+@click.option("--overwrite", is_flag=True, help="Start afresh, and let -o replace a file that no calibration wrote.")
 @click.option(
     "--restrict",
     type=click.Choice(["no-catastrophe", "no-jumps"]),

@@ -66,6 +66,11 @@ def test_an_in_sample_fit_recovers_a_firm_parameter_that_the_usual_fit_leaves_wr
     assert abs(free.quotes[0].model - free.quotes[0].market) <= 0.05
 
 
+def test_a_free_catastrophe_is_found_from_a_start_of_zero(truth, quotes):
+    (fit,) = calib.calibrate(sim.load_run(truth, overrides={CATASTROPHE: 0}), quotes=quotes, free=CATASTROPHE).dates
+    assert fit.parameters[CATASTROPHE] == pytest.approx(0.02, rel=0.02)  # a width
+
+
 def test_an_in_sample_fit_serves_a_model_that_samples_nothing(tmp_path):
     """Hull and White's (2004) prices at a correlation of 0.3, which they round to a basis point."""
     published = zip((0, 3, 6, 10), (3, 6, 10, 100), (1487, 472, 203, 7), strict=True)
@@ -123,6 +128,10 @@ def test_groups_keep_their_proportions_and_a_held_group_keeps_its_intensity(trut
         ({"expiries": (1, 2)}, "--expiries means nothing without --options"),
         ({"free": "pool.beta", "method": "one-pass"}, "one-pass fits the intensities"),
         ({"free": "pool.beta", "hold": "pool"}, "both free and held"),
+        ({"free": CATASTROPHE, "restrict": "no-catastrophe"}, "both free and held"),
+        ({"free": "pool.beta", "bounds": {"pool.volatility": (0.1, 0.2)}}, "Add --free pool.volatility"),
+        ({"free": ["pool.beta", "pool[0].beta"]}, "Give each key once"),
+        ({"hold": f"{CATASTROPHE}.rates[0]"}, "fitted together"),
         ({"years_left": {5: 4}}, "no quote has the maturity 5"),
         ({"restrict": "none"}, "no-catastrophe"),
         ({"metod": "iterate"}, "Did you mean method"),
