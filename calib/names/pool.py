@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from calib.observations import CreditQuote, Dated, Name
+from calib.observations import Name
 from sim.errors import InputError
 from sim.models.run import Run
 from sim.runfile import load_run
 
+# The key of a group that its CDS curve sets.
+FITTED_KEY = {"structural": "jump_intensity", "intensity": "shift", "copula": "hazard"}
 
-def with_names(run: Run, names: Sequence[Name], source: str, quotes: Dated[CreditQuote] | None) -> Run:
+
+def with_names(run: Run, names: Sequence[Name], source: str) -> Run:
     """A group for each row. Keys that the table lacks are those on which the run's own groups agree."""
     keys = run.to_dict()
     first, *others = keys["pool"]
@@ -19,18 +20,19 @@ def with_names(run: Run, names: Sequence[Name], source: str, quotes: Dated[Credi
     pool: list[dict[str, Any]] = [
         common | {"names": 1, "notional": 1.0, "label": name.label, **name.keys} for name in names
     ]
-    if any(name.spreads_bp for name in names):
-        index = quotes and all(any(quote.is_index for quote in rows) for rows in quotes.rows.values())
-        if run.model != "structural" or not index:
+    for name, group in zip(names, pool, strict=True):
+        if not name.spreads_bp:
+            continue
+        if run.model not in FITTED_KEY:
             raise InputError(
-                f"{source}: its spreads share out the structural model's jump intensity, whose level is fitted to the "
-                "index. Give --quotes with the index, or leave the spreads out."
+                f"{source}: the {run.model} model has no intensity to fit to these spreads. "
+                f"Use one of {', '.join(FITTED_KEY)}."
             )
-        for name, group in zip(names, pool, strict=True):
-            if not name.spreads_bp:
-                raise InputError(f"{source}: {name.label} has no spread, and other names have. Give it one.")
-            loss = max(1 - group.get("recovery", 0.0), 0.01)
-            group["jump_intensity"] = float(np.mean(list(name.spreads_bp.values()))) / 1e4 / loss
+        if FITTED_KEY[run.model] in name.keys:
+            raise InputError(f"{source}: {name.label} has both spreads and a {FITTED_KEY[run.model]}. Give one.")
+        if group.get("recovery") == 1:
+            raise InputError(f"{source}: {name.label} recovers everything, so it can have no spread. Check its recovery.")
+        group[FITTED_KEY[run.model]] = 0.0
     try:
         return load_run(keys | {"pool": pool})
     except InputError as error:

@@ -1,0 +1,172 @@
+"""Every name's intensity from its CDS curve, with the adjustment to the index and the catastrophe."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calib.credit_fit import CreditFit, match, rough_root
+from calib.days import Evidence
+from calib.interpolation import Box, Root, interpolate
+from calib.names.curves import MOST_RATE, Background, CdsCurves, single_name_run
+from calib.names.models import NameSimulator, affine_background, affine_scales, catastrophe_background, scaled_keys
+from calib.names.pool import FITTED_KEY
+from calib.observations import CreditQuote
+from calib.outcome import NameFit
+from calib.quoted import changed, par_spread_bp
+from calib.recipe import Recipe
+from calib.unknowns import Intensities, structural
+from calib.workshop import Workshop
+from sim.arrays import Floats
+from sim.errors import PricingError
+from sim.models.intensity import IntensityRun
+from sim.models.run import Run
+from sim.models.steps import as_curve
+from sim.models.structural import StructuralRun
+from sim.montecarlo.workers import Threads
+
+TOLERANCE_BP = 0.5
+_SETTLED_BP, _MOST_ROUNDS = 0.3, 12
+
+
+class _Names:
+    """The groups that have spreads, [name, tenor], on all the tenors that any of them or the index has."""
+
+    def __init__(self, day: Evidence, recipe: Recipe) -> None:
+        self.groups = [n for n, name in enumerate(day.names) if name.spreads_bp]
+        self.quoted = [day.names[n].spreads_bp for n in self.groups]
+        # Names without spreads take up the index themselves.
+        adjusting = recipe.adjust != "none" and len(self.groups) == len(day.names)
+        self.index = [quote for quote in day.quotes if quote.is_index and adjusting]
+        time_of, self.key = day.run.contracts.time_of, FITTED_KEY[day.run.model]
+        terms = {time_of(term): term for term in [*(q.maturity for q in self.index), *(t for s in self.quoted for t in s)]}
+        self.cds = single_name_run(day.run, [terms[time] for time in sorted(terms)])
+        self.curves = CdsCurves(self.cds, np.array([day.run.pool[n].recovery for n in self.groups]))
+        self.columns = [[sorted(terms).index(time_of(term)) for term in sorted(each)] for each in self.quoted]
+        self._index_columns = [sorted(terms).index(time_of(quote.maturity)) for quote in self.index]
+        knots = self.curves.knots
+        self.market = np.array(
+            [np.interp(knots, knots[at], [each[t] for t in sorted(each)]) for at, each in zip(self.columns, self.quoted, strict=True)]
+        )
+        self._weights = np.array([day.run.pool[n].names * day.run.pool[n].notional for n in self.groups])[:, None]
+
+    def adjusted(self, multiples: Floats) -> Floats:
+        """The spreads times one multiple at each maturity of the index, and linear between."""
+        knots = self.curves.knots
+        return self.market * np.interp(knots, knots[self._index_columns], multiples) if self.index else self.market
+
+    def adjustment(self, background: Background) -> Root:
+        """The index is the mean of its names' spreads, weighted by their annuities."""
+
+        def misses(multiples: Floats) -> Floats:
+            spreads, annuities = self.curves.legs(self.curves.bootstrap(self.adjusted(multiples), background), background)
+            shares = (self._weights * annuities)[:, self._index_columns]
+            means, totals = np.average(spreads[:, self._index_columns], axis=0, weights=shares), shares.sum(axis=0)
+            return np.asarray(means - [par_spread_bp(q, a / self._weights.sum()) for q, a in zip(self.index, totals, strict=True)])
+
+        ones = np.ones(len(self.index))
+        box = Box(0.05 * ones, 20 * ones, 0.1 * ones)
+        return interpolate(misses, ones, box, lambda _, worst: worst < 1e-4, workers=Threads(1))
+
+    def targets(self, background: Background) -> tuple[Floats, Sequence[str]]:
+        if not self.index:
+            return self.market, ()
+        multiples = self.adjustment(background).values
+        said = ", ".join(f"{x:.4f} at {q.maturity:g} years" for x, q in zip(multiples, self.index, strict=True))
+        return self.adjusted(multiples), [f"To meet the index, the names' spreads are multiplied by {said}."]
+
+    def keys(self, rates: Floats) -> dict[str, object]:
+        steps = ({"until": self.curves.knots.tolist(), "rates": row} for row in rates.tolist())
+        return {f"pool[{n}].{self.key}": each for n, each in zip(self.groups, steps, strict=True)}
+
+    def rows(self, run: Run, targets: Floats, rates: Floats, spreads: Floats, errors: Floats) -> tuple[NameFit, ...]:
+        return tuple(
+            NameFit(
+                label=run.pool[n].label,
+                maturity=tenor,
+                market=self.quoted[i][tenor],
+                target=float(targets[i, k]),
+                model=float(spreads[i, k]),
+                model_se=float(errors[i, k]),
+                matched=bool(matched := abs(spreads[i, k] - targets[i, k]) <= TOLERANCE_BP),
+                note="" if matched else _cause(run, rates[i, : k + 1], spreads[i, k] > targets[i, k]),
+            )
+            for i, n in enumerate(self.groups)
+            for tenor, k in zip(sorted(self.quoted[i]), self.columns[i], strict=True)
+        )
+
+
+def _cause(run: Run, rates: Floats, too_wide: bool) -> str:
+    if rates[-1] >= MOST_RATE:
+        return f"Even {MOST_RATE:g} defaults a year do not reach the spread."
+    if rates[-1] > 0 or not too_wide:
+        return "Matching the index on the pool's own paths moved it. Use --adjust none, or more --paths."
+    if run.model != "structural":
+        return "The curve falls so steeply that the intensity would have to be negative."
+    return (
+        "With no jumps of its own in that step, diffusion, the market's jumps, the catastrophe and any shorter quotes "
+        "already cost more. Give it a lower leverage or volatility in the table."
+    )
+
+
+def fit_names(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
+    names = _Names(day, recipe)
+    if isinstance(day.run, StructuralRun):
+        return _simulated(day.run, names, day.quotes, recipe, workshop)
+    background, values = Background(), {}
+    targets, remarks = names.targets(background)
+    if isinstance(day.run, IntensityRun):
+        scales = affine_scales(day.run, names.groups, names.curves, targets)
+        scales[["loading" in day.names[n].keys for n in names.groups]] = 1
+        background = affine_background(day.run, names.groups, scales, names.curves.times)
+        for n, scale in zip(names.groups, scales.tolist(), strict=True):
+            values |= {f"pool[{n}].{key}": value for key, value in scaled_keys(day.run, n, scale).items()}
+        targets, remarks = names.targets(background)
+    rates = names.curves.bootstrap(targets, background)
+    values = names.keys(rates) | values
+    run, spreads = changed(day.run, values), names.curves.legs(rates, background)[0]
+    rows = names.rows(run, targets, rates, spreads, np.zeros_like(rates))
+    return CreditFit(run, values, names.index, remarks=remarks, names=rows)
+
+
+def _simulated(
+    run: StructuralRun, names: _Names, quotes: Sequence[CreditQuote], recipe: Recipe, workshop: Workshop
+) -> CreditFit:
+    """The closed form of jumps alone is corrected by what simulation adds to it, until that settles."""
+    curves, hold = names.curves, (*recipe.hold, *(f"pool[{n}].jump_intensity" for n in names.groups))
+
+    def background(extra: Floats | float) -> Background:
+        return catastrophe_background(run, curves.times, extra)
+
+    def on_the_pool(run: StructuralRun, exactly: bool) -> CreditFit:
+        """The catastrophe, and any names without spreads."""
+        unknowns = Intensities(run, quotes, hold)
+        if exactly or not unknowns.quotes:
+            return match(unknowns, workshop)
+        return CreditFit(unknowns.run_at(rough_root(unknowns, workshop).values))
+
+    run = structural(on_the_pool(changed(run, names.keys(curves.bootstrap(names.market / 2, Background()))), False).run)
+    typical = names.groups[np.argsort(names.market[:, -1], kind="stable")[len(names.groups) // 2]]
+    simulate = NameSimulator(changed(run, {"contracts": names.cds.to_dict()["contracts"]}), names.groups, typical, workshop)
+    rates = np.zeros_like(names.market)
+    extra = simulate(changed(run, names.keys(rates)))[0] - curves.legs(rates, background(0.0))[0]
+    for number in range(1, _MOST_ROUNDS + 1):
+        targets, remarks = names.targets(background(extra))
+        rates = curves.bootstrap(targets, background(extra))
+        expected = curves.legs(rates, background(extra))[0]
+        credit = on_the_pool(changed(run, names.keys(rates)), exactly=number > 1 and not names.index)
+        run = structural(credit.run)
+        spreads, errors = simulate(run)
+        extra, moved = spreads - curves.legs(rates, background(0.0))[0], np.abs(spreads - expected).max()
+        workshop.say(f"Names, round {number}: simulation moved a spread by {moved:.2f}bp at most.")
+        if moved <= _SETTLED_BP and number > 1:
+            break
+    else:
+        raise PricingError(f"the names' intensities did not settle in {_MOST_ROUNDS} rounds. Check their spreads' unit.")
+    if names.index:
+        credit = match(Intensities(run, quotes, recipe.hold, shaped=True), workshop)
+        run, middles = structural(credit.run), curves.knots - np.diff(curves.knots, prepend=0) / 2
+        rates = np.array([as_curve(run.pool[n].jump_intensity).rate(middles) for n in names.groups])
+        spreads = curves.legs(rates, background(extra))[0]
+    rows = names.rows(run, targets, rates, spreads, errors)
+    return replace(credit, values=names.keys(rates) | dict(credit.values), remarks=remarks, names=rows)

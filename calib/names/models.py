@@ -1,0 +1,97 @@
+"""Each model's names as step intensities over a background."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from calib.credit_fit import FIT_STREAM
+from calib.names.curves import Background, CdsCurves
+from calib.quoted import changed
+from calib.unknowns import structural
+from calib.workshop import Workshop
+from sim.analytic.affine import log_transform
+from sim.arrays import Floats
+from sim.contracts.legs import ANNUITY, PROTECTION
+from sim.models.intensity import IntensityRun
+from sim.models.steps import as_curve
+from sim.models.structural import Firms, StructuralRun
+from sim.montecarlo.tally import student_widening
+from sim.montecarlo.workers import in_order
+from sim.structural.common_numbers import CommonNumbers, shared_layout
+from sim.structural.sampler import DEFAULT_PATHS
+
+_REPLICATES = 8
+_MOST_SCALE = 25.0
+
+
+def affine_background(run: IntensityRun, groups: Sequence[int], scales: Floats, times: Floats) -> Background:
+    """Of names whose random intensity, own and common, is some multiple of the run's."""
+    own, common = run.own_processes, run.market.factor
+    logs = [
+        log_transform(own[n], -scale, times) + log_transform(common, -scale * run.pool[n].loading, times)
+        for n, scale in zip(groups, scales.tolist(), strict=True)
+    ]
+    return Background(hazard=-np.real(logs))
+
+
+def affine_scales(run: IntensityRun, groups: Sequence[int], curves: CdsCurves, spreads_bp: Floats) -> Floats:
+    """The largest multiples that leave no shift negative, so that as much of each intensity as can be is random."""
+    wanted, scales = curves.bootstrap(spreads_bp, Background()), np.ones(len(groups))
+    for _ in range(5):
+        random = curves.legs(np.zeros_like(wanted), affine_background(run, groups, scales, curves.times))[0]
+        ratios = wanted / np.maximum(curves.bootstrap(random, Background()), 1e-12)
+        # A step that the curve itself leaves at 0 cannot be matched, and need not take the name's correlation with it.
+        scales = np.minimum(scales * np.where(wanted > 0, ratios, np.inf).min(axis=1), _MOST_SCALE)
+    return np.asarray(0.999 * scales * wanted.any(axis=1))
+
+
+def scaled_keys(run: IntensityRun, n: int, scale: float) -> dict[str, Any]:
+    """A multiple of a basic affine process is another."""
+    group = run.pool[n]
+    if group.own is None:
+        return {"loading": scale * group.loading, "own_initial": scale * (group.own_initial or 0.0)}
+    own = group.own.model_dump()
+    own |= {key: scale * own[key] for key in ("initial", "mean", "jump_mean")} | {"vol": scale**0.5 * own["vol"]}
+    return {"loading": scale * group.loading, "own": own}
+
+
+def catastrophe_background(run: StructuralRun, times: Floats, spread_bp: Floats | float) -> Background:
+    catastrophe = run.market.catastrophe
+    return Background(0.0, as_curve(catastrophe.intensity).integral(times), catastrophe.recovery, spread_bp)
+
+
+def _alone(run: StructuralRun, group: Firms) -> StructuralRun:
+    # The conditional engine follows one of them, and the direct engine needs many.
+    return run.model_copy(update={"pool": (group.model_copy(update={"names": 64, "notional": 1.0, "label": ""}),)})
+
+
+def _spreads(numbers: CommonNumbers, run: StructuralRun) -> Floats:
+    values = numbers.thin(run, _REPLICATES)
+    return np.asarray(1e4 * values[..., PROTECTION] / values[..., ANNUITY])
+
+
+class NameSimulator:
+    """CDS spreads of structural names. Each gets a few paths, and a typical name on all the paths is their control."""
+
+    def __init__(self, run: StructuralRun, groups: Sequence[int], typical: int, workshop: Workshop) -> None:
+        """The run's contracts are the CDS."""
+        run = changed(run, {"run.engine": "auto", "run.sampling": "stratified"})
+        control, self._run, self._groups, self._workshop = _alone(run, run.pool[typical]), run, groups, workshop
+        kinds = dict.fromkeys(run.pool[n].model_copy(update={"jump_intensity": control.pool[0].jump_intensity}) for n in groups)
+        layout = shared_layout([*{_alone(run, kind): None for kind in kinds}], workshop.workers)
+        self._numbers = CommonNumbers(control, run.run.seed ^ FIT_STREAM, layout)
+        exact = self._numbers.price(control, run.run.paths or DEFAULT_PATHS, workshop.session, index_only=True)
+        self._noise = _spreads(self._numbers, control) - [price.spread_bp for price in exact]
+        self._control_se = np.array([price.spread_bp_se for price in exact])
+
+    def __call__(self, run: StructuralRun) -> tuple[Floats, Floats]:
+        """Of the run's names and market, [name, tenor], with their errors."""
+        cds = structural(self._run.model_copy(update={"market": run.market}))
+        runs = [_alone(cds, run.pool[n]) for n in self._groups]
+        distinct = list(dict.fromkeys(runs))
+        found = dict(zip(distinct, in_order(self._workshop.workers, partial(_spreads, self._numbers), distinct), strict=True))
+        spreads = np.array([found[each] for each in runs]) - self._noise
+        variance = spreads.var(axis=1, ddof=1) / _REPLICATES * student_widening(_REPLICATES)
+        return spreads.mean(axis=1), np.sqrt(variance + self._control_se**2)
