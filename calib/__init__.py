@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from calib.firm_statistics import estimate_firms as estimate_firms
     from calib.outcome import Calibration as Calibration
     from calib.outcome import DateFit as DateFit
+    from calib.outcome import NameFit as NameFit
     from calib.outcome import OptionFit as OptionFit
     from calib.outcome import QuoteFit as QuoteFit
     from calib.tables.dialect import Dialect as Dialect
@@ -27,7 +28,7 @@ _HOMES = {
     "estimate_firms": "calib.firm_statistics",
     "Dialect": "calib.tables.dialect",
     **dict.fromkeys(("Correlations", "implied_correlations"), "calib.correlation"),
-    **dict.fromkeys(("Calibration", "DateFit", "OptionFit", "QuoteFit"), "calib.outcome"),
+    **dict.fromkeys(("Calibration", "DateFit", "NameFit", "OptionFit", "QuoteFit"), "calib.outcome"),
 }
 __all__ = sorted(_HOMES)
 

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 from calib.alternation import Markets, settle_markets
 from calib.date_fit import DateJob, fit_date
 from calib.days import Study, plan_study, without_job_settings
-from calib.named_pool import with_names
-from calib.observations import Day
+from calib.names.pool import with_names
+from calib.observations import Day, Name
 from calib.one_pass import one_pass
 from calib.outcome import Calibration, DateFit
 from calib.recipe import Recipe
@@ -41,10 +41,10 @@ def calibrate(
     threads: int | None = None,
     **recipe: Any,
 ) -> Calibration:
-    """Fit a run to credit quotes, to options or to both, on one date or on every date of the files.
+    """Fit a run to credit quotes, options and names' CDS spreads, on one date or on every date of the files.
 
     `run` is a Run or anything that `load_run` takes. The other arguments are the flags of the command: `restrict`,
-    `method`, `free`, `hold`, `bounds`, `years_left`, `starts`, `option_weights`, `expiries` and `moneyness`.
+    `method`, `adjust`, `free`, `hold`, `bounds`, `years_left`, `starts`, `option_weights`, `expiries` and `moneyness`.
     The result does not depend on `threads`. A date that fails has an `error`. Raises InputError on bad input, and
     PricingError if no date could be fitted.
     """
@@ -73,12 +73,13 @@ def read_study(
         date = date.date()
     day = parse_date(date, dialect) if isinstance(date, str) else date
     credit = None if quotes is None else read_quotes(quotes, dialect)
+    rows: tuple[Name, ...] = ()
     remarks: tuple[str, ...] = ()
     if names is not None:
         rows, remarks = read_names_with_remarks(names, dialect)
-        run = with_names(run, rows, os.fspath(names), credit)
+        run = with_names(run, rows, os.fspath(names))
     surfaces = None if options is None else read_options(options, dialect)
-    study = plan_study(without_job_settings(run), credit, surfaces, day, recipe)
+    study = plan_study(without_job_settings(run), credit, surfaces, day, recipe, rows)
     return replace(study, notes=(*remarks, *study.notes))
 
 

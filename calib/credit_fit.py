@@ -8,6 +8,7 @@ import numpy as np
 
 from calib.interpolation import Root, interpolate
 from calib.observations import CreditQuote
+from calib.outcome import NameFit
 from calib.quoted import changed, price_of, rough_spread_bp
 from calib.unknowns import Unknowns
 from calib.workshop import Workshop
@@ -22,6 +23,7 @@ from sim.structural.report import at_the_cap
 from sim.structural.sampler import DEFAULT_PATHS
 
 TOLERANCE_BP = 0.05
+FIT_STREAM = 2**62  # changes the seed
 # The first trials need only bring the full ones within reach of a straight line.
 ROUGH_PATHS = 4096
 _AIM_BP, _MOST_PASSES = 0.01, 20
@@ -35,12 +37,13 @@ class CreditFit:
     on_fit_numbers: Mapping[CreditQuote, Quote] = field(default_factory=dict)  # of those to be matched exactly
     unmatched: Mapping[CreditQuote, str] = field(default_factory=dict)  # with the cause
     remarks: Sequence[str] = ()
+    names: Sequence[NameFit] = ()
     linear: bool = False  # read off a line, and never tried
 
 
 def fit_numbers(run: StructuralRun) -> CommonNumbers:
     """Random numbers apart from the run's own, which stay fresh for `simulate`."""
-    return CommonNumbers(run, run.run.seed ^ 2**62)
+    return CommonNumbers(run, run.run.seed ^ FIT_STREAM)
 
 
 def rough_numbers(run: StructuralRun) -> CommonNumbers:

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from calib.credit_fit import CreditFit, match
 from calib.days import Evidence
 from calib.in_sample import fit_in_sample
 from calib.market_fit import model_vols, option_rmse
+from calib.names.fit import fit_names
 from calib.observations import CreditQuote
 from calib.outcome import DateFit, OptionFit, QuoteFit
 from calib.quoted import as_quoted, changed, misses_bp, price_of, rough_spread_bp
@@ -53,6 +54,7 @@ def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
         paths=result.paths if result else 0,
         quotes=quotes,
         options=_options(run, day),
+        names=tuple(credit.names),
         rmse_bid_ask=math.hypot(*scaled) / math.sqrt(len(scaled)) if scaled else None,  # Choi and Sircar (6.1)
         option_rmse=option_rmse(run, day.options) if day.options else None,
         notes=(*credit.remarks, *_left_alone(job)),
@@ -61,6 +63,13 @@ def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
 
 def _fit_credit(job: DateJob, workshop: Workshop) -> CreditFit:
     day, recipe = job.day, job.recipe
+    if day.names:
+        found = fit_names(day, recipe, workshop)
+        if not recipe.free:
+            return found
+        freed = fit_in_sample(replace(day, run=found.run), recipe, workshop)
+        remarks = [*found.remarks, *freed.remarks]
+        return replace(freed, values={**freed.values, **found.values}, names=found.names, remarks=remarks)
     if not day.quotes:
         return CreditFit(day.run)
     if recipe.free:
@@ -131,7 +140,7 @@ def _left_alone(job: DateJob) -> Sequence[str]:
     """What the user might suppose to be fitted, and is not."""
     quotes, given, notes = job.day.quotes, (*job.recipe.hold, *job.recipe.free), []
     if quotes and job.day.run.model == "structural":
-        if not any(quote.is_index for quote in quotes) and not held("pool.jump_intensity", given):
+        if not any(quote.is_index for quote in quotes) and not (job.day.names or held("pool.jump_intensity", given)):
             notes.append("There is no index quote, so the firms' intensity stays the run's.")
         if all(quote.is_index for quote in quotes) and not held(CATASTROPHE, given):
             notes.append("There is no tranche quote, so the catastrophe's intensity stays the run's.")
@@ -143,7 +152,9 @@ def _left_alone(job: DateJob) -> Sequence[str]:
 
 
 def _title(day: Evidence) -> dict[str, object]:
-    fitted = f"fitted to the {'quotes' if day.quotes else 'options'} of {day.date}" if day.date else "fitted"
+    fitted = (
+        f"fitted to the {'quotes' if day.quotes or day.names else 'options'} of {day.date}" if day.date else "fitted"
+    )
     title = re.sub(r"(^Fitted|, fitted)( to .*)?$", "", day.run.title)
     return {"title": f"{title}, {fitted}" if title else "F" + fitted[1:]}
 
@@ -157,7 +168,12 @@ def _provenance(job: DateJob, credit: CreditFit) -> str:
     )
     if credit.values:
         how = " in one pass" * (job.recipe.method == "one-pass") + ", in sample" * bool(job.recipe.free)
-        parts.append(f"Fitted to the quotes in {job.quotes_source}{how}: {listed(credit.values)}.")
+        sources = ["the names' CDS spreads"] * bool(job.day.names) + [f"the quotes in {job.quotes_source}"] * bool(
+            credit.fitted
+        )
+        parts.append(f"Fitted to {' and '.join(sources)}{how}: {listed(credit.values)}.")
+    if missed := len({name.label for name in credit.names if not name.matched}):
+        parts.append(f"{missed} names are not matched at every tenor.")
     if credit.unmatched:
         parts.append(f"Not matched: {', '.join(quote.name for quote in credit.unmatched)}.")
     if job.recipe.restrict:

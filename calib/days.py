@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from calib.observations import CreditQuote, Dated, Day, OptionQuote
+from calib.observations import CreditQuote, Dated, Day, Name, OptionQuote
 from calib.parameters import check_patterns, covers, parameters
 from calib.quoted import changed, with_contracts
 from calib.recipe import Recipe
@@ -31,6 +31,7 @@ class Evidence:
     run: Run
     quotes: tuple[CreditQuote, ...]
     options: tuple[OptionQuote, ...]
+    names: tuple[Name, ...] = ()  # one for each group of the pool, where any has CDS spreads
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,16 @@ def without_job_settings(run: Run) -> Run:
 
 
 def plan_study(
-    run: Run, quotes: Dated[CreditQuote] | None, options: Dated[OptionQuote] | None, date: Day, recipe: Recipe
+    run: Run,
+    quotes: Dated[CreditQuote] | None,
+    options: Dated[OptionQuote] | None,
+    date: Day,
+    recipe: Recipe,
+    names: tuple[Name, ...] = (),
 ) -> Study:
     """Raises InputError where the inputs do not go together."""
-    _check(run, quotes is not None, options is not None, recipe)
+    names = names if any(name.spreads_bp for name in names) else ()
+    _check(run, quotes is not None, options is not None, bool(names), recipe)
     run, recipe = _restricted(run, recipe)
     _check_keys(options is not None, recipe)
     tables: list[Dated[CreditQuote] | Dated[OptionQuote]] = [table for table in (quotes, options) if table]
@@ -64,7 +71,7 @@ def plan_study(
     for day in _dates(tables, date):
         try:
             credit = tuple(replace(q, maturity=recipe.years_left.get(q.maturity, q.maturity)) for q in _on(quotes, day))
-            days.append(Evidence(day, with_contracts(run, credit), credit, _chosen(options, day, recipe)))
+            days.append(Evidence(day, with_contracts(run, credit), credit, _chosen(options, day, recipe), names))
         except InputError as error:
             problems[day] = str(error)
     if not days:
@@ -83,9 +90,11 @@ def plan_study(
     return Study(run, recipe, tuple(days), problems, next(sources), next(sources), tuple(notes))
 
 
-def _check(run: Run, quotes: bool, options: bool, recipe: Recipe) -> None:
-    if not (quotes or options):
-        raise InputError("there is nothing to fit. Give --quotes FILE, --options FILE or both.")
+def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) -> None:
+    if not (quotes or options or curves):
+        raise InputError(
+            "there is nothing to fit. Give --quotes FILE, --options FILE, or --names FILE with CDS spreads."
+        )
     check_patterns(run, [*recipe.hold, *recipe.bounds])
     parameters(run, recipe.free, recipe.bounds)
     given = {key for key, value in recipe if value != getattr(Recipe(), key)}
@@ -93,6 +102,7 @@ def _check(run: Run, quotes: bool, options: bool, recipe: Recipe) -> None:
         "without --quotes": () if quotes else ("free", "method", "years_left"),
         "without --options": () if options else ("option_weights", "expiries", "moneyness"),
         "without --options or --free": () if options or recipe.free else ("starts", "bounds"),
+        "without --quotes and CDS spreads in --names": () if quotes and curves else ("adjust",),
         f"to the {run.model} model": () if run.model == "structural" else ("restrict", "method", "hold"),
     }
     for when, keys in idle.items():
@@ -101,10 +111,14 @@ def _check(run: Run, quotes: bool, options: bool, recipe: Recipe) -> None:
             raise InputError(f"{flag} means nothing {when}. Leave it out.")
     if recipe.restrict == "no-jumps" and not quotes:
         raise InputError("--restrict no-jumps fits the barrier to the index. Give --quotes, or leave out the flag.")
-    if run.model != "structural" and (options or not recipe.free):
+    moving = [key for key in recipe.free if not (run.model == "copula" and key.endswith(("correlation", "loading")))]
+    if curves and (moving or recipe.method == "one-pass" or recipe.restrict == "no-jumps"):
+        flag = f"--free {moving[0]}" if moving else "--restrict no-jumps" if recipe.restrict else "--method one-pass"
+        raise InputError(f"{flag} does not go with CDS spreads, whose fit it would undo. Leave out one of the two.")
+    if run.model != "structural" and (options or not (recipe.free or curves)):
         raise InputError(
-            f"model: the {run.model} model is fitted to --quotes alone, and has no usual unknowns. "
-            "Name the keys to fit, each with --free KEY."
+            f"model: the {run.model} model takes no options, and has no usual unknowns. "
+            "Name the keys to fit to --quotes, each with --free KEY, or give CDS spreads in --names."
         )
 
 

@@ -44,6 +44,20 @@ class OptionFit:
 
 
 @dataclass(frozen=True, kw_only=True)
+class NameFit:
+    """A name's CDS spread beside the model's, in basis points. `target` is the spread after any index adjustment."""
+
+    label: str
+    maturity: float
+    market: float
+    target: float
+    model: float
+    model_se: float
+    matched: bool
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
 class DateFit:
     """One date. Where it failed, `error` says why, and there is no `run`."""
 
@@ -54,6 +68,7 @@ class DateFit:
     paths: int = 0
     quotes: tuple[QuoteFit, ...] = ()
     options: tuple[OptionFit, ...] = ()
+    names: tuple[NameFit, ...] = ()
     rmse_bid_ask: float | None = None
     option_rmse: float | None = None
     notes: tuple[str, ...] = ()
@@ -65,6 +80,7 @@ class DateFit:
             "rmse_bid_ask": self.rmse_bid_ask,
             "option_rmse": self.option_rmse,
             "options": [asdict(option) for option in self.options],
+            "names": [asdict(name) for name in self.names],
             "parameters": dict(self.parameters),
             "paths": self.paths,
             "notes": list(self.notes),

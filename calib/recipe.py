@@ -26,6 +26,7 @@ class Recipe(Table):
 
     restrict: Literal["no-catastrophe", "no-jumps"] | None = None
     method: Literal["iterate", "one-pass"] = "iterate"
+    adjust: Literal["index", "none"] = "index"
     free: Keys = ()
     hold: Keys = ()
     bounds: Mapping[str, Range] = Field(default_factory=dict)

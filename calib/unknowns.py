@@ -11,9 +11,10 @@ from calib.observations import CreditQuote
 from calib.parameters import covers
 from calib.quoted import changed, misses_bp, price_of, rough_spread_bp
 from sim.arrays import Floats
+from sim.contracts.schedule import SAME_TIME
 from sim.errors import InputError
 from sim.models.run import Run
-from sim.models.steps import as_curve
+from sim.models.steps import Steps, as_curve
 from sim.models.structural import StructuralRun
 from sim.results import Quote
 
@@ -104,6 +105,29 @@ class Intensities:
         others = "the market's jumps and the catastrophe" if firms else "the market's jumps and the firms' own"
         earlier = ", with any intensity that the shorter quotes need," * bool(step)
         return f"The model is above the market even with {jumps}: diffusion, {others}{earlier} already cost more."
+
+
+class ScaledIntensities(Intensities):
+    """The same unknowns, for groups whose own steps keep their shape and are only scaled."""
+
+    def _means(self) -> Floats:
+        groups, bounds = [self.run.pool[n] for n in self._shares], np.array([0.0, *self.firm_times])
+        rates = [np.diff(as_curve(group.jump_intensity).integral(bounds)) / np.diff(bounds) for group in groups]
+        return np.asarray(np.average(rates, axis=0, weights=[group.names * group.notional for group in groups]))
+
+    def guess(self) -> Floats:
+        values = super().guess()
+        return np.concatenate([self._means(), values[len(self.firm_times) :]]) if self._shares else values
+
+    def describe(self, values: Floats) -> dict[str, object]:
+        keys, means = super().describe(values), self._means() if self._shares else np.empty(0)
+        for n in self._shares:
+            steps = self.run.pool[n].jump_intensity
+            assert isinstance(steps, Steps)
+            step = np.searchsorted(self.firm_times[:-1], np.array(steps.until) - SAME_TIME)
+            shape = np.divide(steps.rates, means[step], out=np.ones(len(step)), where=means[step] > 0)
+            keys[f"pool[{n}].jump_intensity"] = {"until": list(steps.until), "rates": (values[step] * shape).tolist()}
+        return keys
 
 
 def _shares(run: StructuralRun, groups: list[int], times: list[float]) -> dict[int, Floats]:

@@ -34,7 +34,9 @@ def _pairs(flag: str, texts: tuple[str, ...], example: str) -> list[tuple[str, s
 
 def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
     """Takes the recipe's flags from among the others."""
-    recipe = {key: flags.pop(key) for key in ("restrict", "method", "free", "hold", "starts", "option_weights")}
+    recipe = {
+        key: flags.pop(key) for key in ("restrict", "method", "adjust", "free", "hold", "starts", "option_weights")
+    }
     recipe |= {key: (text := flags.pop(key)) and _range(f"--{key}", text) for key in ("expiries", "moneyness")}
     bounds = _pairs("--bound", flags.pop("bounds"), "market.jumps.mean=-0.5:0")
     recipe["bounds"] = {key: _range(f"--bound {key}:", text) for key, text in bounds}
@@ -50,7 +52,7 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
 @click.argument("source", metavar="RUN")
 @click.option("--quotes", metavar="FILE", help="Index and tranche quotes: CSV, xlsx, or a name from tranchesim read.")
 @click.option("--options", metavar="FILE", help="Implied volatilities of the market's options.")
-@click.option("--names", metavar="FILE", help="A table of names, which replaces the run's pool.")
+@click.option("--names", metavar="FILE", help="Replaces the pool. Each name is fitted to any CDS spreads it has.")
 @click.option("--date", metavar="DATE", help="Fit this date alone. Default: every date in the files.")
 @click.option("-o", "--output", metavar="FITTED.toml", help="The fitted run. Several dates give FITTED-DATE.toml each.")
 @click.option("--table", metavar="FILE.csv|xlsx", help="Write the table of market against model here.")
@@ -68,6 +70,11 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
     "--method",
     type=click.Choice(["iterate", "one-pass"]),
     help="Repeat until the quotes match, or use the paper's sensitivity matrix once. Default: iterate.",
+)
+@click.option(
+    "--adjust",
+    type=click.Choice(["index", "none"]),
+    help="Whether the names' CDS spreads are scaled to meet a quoted index. Default: index.",
 )
 @click.option("--free", multiple=True, metavar="KEY", help="Fit this key to all tranches, in sample. May be repeated.")
 @click.option("--hold", multiple=True, metavar="KEY", help="Keep this key or table as the run has it. May be repeated.")
@@ -108,6 +115,7 @@ def calibrate(
       calibrate cgy-series-10 --quotes cdx-ig-2004-2010 --date 2008-06-20 -o fitted.toml
       calibrate run.toml --options vols.csv --expiries 0.9: --hold market.variance[0].rho -o fitted.toml
       calibrate run.toml --quotes quotes.xlsx --free pool.beta --free pool.barrier_fraction
+      calibrate run.toml --names names.csv --quotes quotes.csv -o pool.toml
       mpirun -n 16 calibrate run.toml --quotes history.csv --options vols.csv -o fits/cdx.toml
     """
     from calib.calibration import read_study

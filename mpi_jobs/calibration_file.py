@@ -9,7 +9,7 @@ import h5py
 
 from calib.alternation import Markets
 from calib.days import Study
-from calib.outcome import Calibration, DateFit, OptionFit, QuoteFit
+from calib.outcome import Calibration, DateFit, NameFit, OptionFit, QuoteFit
 from mpi_jobs.hdf5 import read_dataset
 from mpi_jobs.result_file import stored_run
 from sim.errors import PricingError
@@ -30,6 +30,7 @@ def stored_calibration(file: h5py.File, path: str | os.PathLike[str]) -> Calibra
         fit["date"] = fit["date"] and datetime.date.fromisoformat(fit["date"])
         fit["quotes"] = tuple(QuoteFit(**row) for row in fit["quotes"])
         fit["options"] = tuple(OptionFit(**row) for row in fit["options"])
+        fit["names"] = tuple(NameFit(**row) for row in fit["names"])
         fit["notes"] = tuple(fit["notes"])
         fits.append(DateFit(run=stored_run(group, path) if "run" in group else None, **fit))
     notes = tuple(str(file.attrs["notes"]).splitlines())

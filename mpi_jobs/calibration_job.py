@@ -31,6 +31,7 @@ def identity_of(study: Study) -> Identity:
         "dates": [str(day.date) for day in study.days],
         "quotes": digest([study.quotes_source, [day.quotes for day in study.days]]),
         "options": digest([study.options_source, [day.options for day in study.days]]),
+        "names": digest(study.days[0].names),
         "unread": digest(study.problems),
     }
     code = code_digest("calib.calibration", study.run)

@@ -48,11 +48,12 @@ class Outputs:
                 _log.info("Wrote %s", path)
         if not self._table:
             return
-        headers = ["date", *(field.name for field in fields(QuoteFit)), "moneyness"]
+        headers = ["date", *(field.name for field in fields(QuoteFit)), "moneyness", "label", "target"]
         rows = []
         for fit in found.dates:
             cells = [dict(zip(headers[1:], astuple(quote), strict=False)) for quote in fit.quotes]
             cells += [vars(option) | {"unit": "vol", "fitted": True} for option in fit.options]
+            cells += [vars(name) | {"unit": "spread_bp", "fitted": True} for name in fit.names]
             for row in cells or [{"note": fit.error}]:
                 values = [fit.date, *map(row.get, headers[1:])]
                 rows.append([str(value).lower() if isinstance(value, bool) else value for value in values])

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from calib.outcome import Calibration, DateFit, QuoteFit
-from mpi_jobs.tables import print_table, print_text, tranche_name, with_error
+from mpi_jobs.tables import print_table, print_text, printable, tranche_name, with_error
 
 _MOST_PARAMETERS = 40
 _log = logging.getLogger("tranchesim")
@@ -21,6 +21,8 @@ def print_calibration(found: Calibration, as_json: bool) -> None:
     for fit in found.dates:
         for note in dict.fromkeys([*(quote.note for quote in fit.quotes if quote.note), *fit.notes]):
             _log.warning("Warning%s: %s", f", on {fit.date}" if fit.date else "", note)
+        if missed := list(dict.fromkeys(printable(name.label) for name in fit.names if not name.matched)):
+            _log.warning("Warning: these names are not matched at every tenor: %s.", ", ".join(missed))
     for note in found.notes:
         _log.warning("Warning: %s", note)
 
@@ -34,6 +36,8 @@ def _print_tables(found: Calibration) -> None:
         _print_parameters(fit)
         if fit.options:
             _print_options(fit)
+        if fit.names:
+            _print_names(fit)
         if fit.quotes:
             _print_quotes(fit)
         print_text(*fit.notes, " ")
@@ -103,6 +107,28 @@ def _print_options(fit: DateFit) -> None:
     ]
     print_table(headers, rows, left=0)
     print_text(f"Root mean square relative error in volatility: {fit.option_rmse:.2%}")
+
+
+def _print_names(fit: DateFit) -> None:
+    matched, missed = ([name for name in fit.names if name.matched is state] for state in (True, False))
+    if matched:
+        worst, error = max(abs(name.model - name.target) for name in matched), max(name.model_se for name in matched)
+        sampled = f", with standard errors up to {error:.2f}bp" * (error > 0)
+        print_text(f"{len(matched):,} of {len(fit.names):,} CDS spreads are matched, within {worst:.2f}bp{sampled}.")
+    causes = list(dict.fromkeys(name.note for name in missed))
+    rows = [
+        [
+            f"{printable(name.label)} [{chr(97 + causes.index(name.note))}]",
+            f"{name.maturity:g}",
+            f"{name.market:g}",
+            "" if name.target == name.market else f"{name.target:.2f}",
+            *with_error(name.model, name.model_se),
+        ]
+        for name in missed
+    ]
+    if rows:
+        print_table(["NOT MATCHED", "Years", "Market bp", "Adjusted", "Model", "s.e."], rows)
+    print_text(*(f"[{chr(97 + n)}] {cause}" for n, cause in enumerate(causes)))
 
 
 def _print_quotes(fit: DateFit) -> None:

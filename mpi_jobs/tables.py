@@ -95,7 +95,11 @@ def print_text(*paragraphs: str) -> None:
     """Print text that may be a user's, without its control characters."""
     for text in paragraphs:
         for line in text.splitlines():
-            print(textwrap.fill("".join(character if character.isprintable() else " " for character in line), 100))
+            print(textwrap.fill(printable(line), 100))
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def with_error(value: float, error: float) -> tuple[str, str]:

@@ -55,7 +55,9 @@ class CdsCurves:
         for k in range(len(self.knots)):
             for _ in range(50):
                 here = self.legs(rates, background)[0][:, k]
-                slope = (self.legs(rates + _TRIAL * (np.arange(len(self.knots)) == k), background)[0][:, k] - here) / _TRIAL
+                slope = (
+                    self.legs(rates + _TRIAL * (np.arange(len(self.knots)) == k), background)[0][:, k] - here
+                ) / _TRIAL
                 moved = np.clip(rates[:, k] + (spreads_bp[:, k] - here) / np.maximum(slope, 1e-9), 0, MOST_RATE)
                 rates[:, k], change = moved, np.abs(moved - rates[:, k]).max()
                 if change < 1e-11:

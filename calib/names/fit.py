@@ -15,7 +15,7 @@ from calib.observations import CreditQuote
 from calib.outcome import NameFit
 from calib.quoted import changed, par_spread_bp
 from calib.recipe import Recipe
-from calib.unknowns import Intensities, structural
+from calib.unknowns import Intensities, ScaledIntensities, structural
 from calib.workshop import Workshop
 from sim.arrays import Floats
 from sim.errors import PricingError
@@ -39,14 +39,19 @@ class _Names:
         adjusting = recipe.adjust != "none" and len(self.groups) == len(day.names)
         self.index = [quote for quote in day.quotes if quote.is_index and adjusting]
         time_of, self.key = day.run.contracts.time_of, FITTED_KEY[day.run.model]
-        terms = {time_of(term): term for term in [*(q.maturity for q in self.index), *(t for s in self.quoted for t in s)]}
+        terms = {
+            time_of(term): term for term in [*(q.maturity for q in self.index), *(t for s in self.quoted for t in s)]
+        }
         self.cds = single_name_run(day.run, [terms[time] for time in sorted(terms)])
         self.curves = CdsCurves(self.cds, np.array([day.run.pool[n].recovery for n in self.groups]))
         self.columns = [[sorted(terms).index(time_of(term)) for term in sorted(each)] for each in self.quoted]
         self._index_columns = [sorted(terms).index(time_of(quote.maturity)) for quote in self.index]
         knots = self.curves.knots
         self.market = np.array(
-            [np.interp(knots, knots[at], [each[t] for t in sorted(each)]) for at, each in zip(self.columns, self.quoted, strict=True)]
+            [
+                np.interp(knots, knots[at], [each[t] for t in sorted(each)])
+                for at, each in zip(self.columns, self.quoted, strict=True)
+            ]
         )
         self._weights = np.array([day.run.pool[n].names * day.run.pool[n].notional for n in self.groups])[:, None]
 
@@ -59,10 +64,14 @@ class _Names:
         """The index is the mean of its names' spreads, weighted by their annuities."""
 
         def misses(multiples: Floats) -> Floats:
-            spreads, annuities = self.curves.legs(self.curves.bootstrap(self.adjusted(multiples), background), background)
+            spreads, annuities = self.curves.legs(
+                self.curves.bootstrap(self.adjusted(multiples), background), background
+            )
             shares = (self._weights * annuities)[:, self._index_columns]
             means, totals = np.average(spreads[:, self._index_columns], axis=0, weights=shares), shares.sum(axis=0)
-            return np.asarray(means - [par_spread_bp(q, a / self._weights.sum()) for q, a in zip(self.index, totals, strict=True)])
+            return np.asarray(
+                means - [par_spread_bp(q, a / self._weights.sum()) for q, a in zip(self.index, totals, strict=True)]
+            )
 
         ones = np.ones(len(self.index))
         box = Box(0.05 * ones, 20 * ones, 0.1 * ones)
@@ -147,7 +156,9 @@ def _simulated(
 
     run = structural(on_the_pool(changed(run, names.keys(curves.bootstrap(names.market / 2, Background()))), False).run)
     typical = names.groups[np.argsort(names.market[:, -1], kind="stable")[len(names.groups) // 2]]
-    simulate = NameSimulator(changed(run, {"contracts": names.cds.to_dict()["contracts"]}), names.groups, typical, workshop)
+    simulate = NameSimulator(
+        changed(run, {"contracts": names.cds.to_dict()["contracts"]}), names.groups, typical, workshop
+    )
     rates = np.zeros_like(names.market)
     extra = simulate(changed(run, names.keys(rates)))[0] - curves.legs(rates, background(0.0))[0]
     for number in range(1, _MOST_ROUNDS + 1):
@@ -162,9 +173,11 @@ def _simulated(
         if moved <= _SETTLED_BP and number > 1:
             break
     else:
-        raise PricingError(f"the names' intensities did not settle in {_MOST_ROUNDS} rounds. Check their spreads' unit.")
+        raise PricingError(
+            f"the names' intensities did not settle in {_MOST_ROUNDS} rounds. Check their spreads' unit."
+        )
     if names.index:
-        credit = match(Intensities(run, quotes, recipe.hold, shaped=True), workshop)
+        credit = match(ScaledIntensities(run, quotes, recipe.hold), workshop)
         run, middles = structural(credit.run), curves.knots - np.diff(curves.knots, prepend=0) / 2
         rates = np.array([as_curve(run.pool[n].jump_intensity).rate(middles) for n in names.groups])
         spreads = curves.legs(rates, background(extra))[0]

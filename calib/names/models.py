@@ -79,7 +79,9 @@ class NameSimulator:
         """The run's contracts are the CDS."""
         run = changed(run, {"run.engine": "auto", "run.sampling": "stratified"})
         control, self._run, self._groups, self._workshop = _alone(run, run.pool[typical]), run, groups, workshop
-        kinds = dict.fromkeys(run.pool[n].model_copy(update={"jump_intensity": control.pool[0].jump_intensity}) for n in groups)
+        kinds = dict.fromkeys(
+            run.pool[n].model_copy(update={"jump_intensity": control.pool[0].jump_intensity}) for n in groups
+        )
         layout = shared_layout([*{_alone(run, kind): None for kind in kinds}], workshop.workers)
         self._numbers = CommonNumbers(control, run.run.seed ^ FIT_STREAM, layout)
         exact = self._numbers.price(control, run.run.paths or DEFAULT_PATHS, workshop.session, index_only=True)
@@ -91,7 +93,9 @@ class NameSimulator:
         cds = structural(self._run.model_copy(update={"market": run.market}))
         runs = [_alone(cds, run.pool[n]) for n in self._groups]
         distinct = list(dict.fromkeys(runs))
-        found = dict(zip(distinct, in_order(self._workshop.workers, partial(_spreads, self._numbers), distinct), strict=True))
+        found = dict(
+            zip(distinct, in_order(self._workshop.workers, partial(_spreads, self._numbers), distinct), strict=True)
+        )
         spreads = np.array([found[each] for each in runs]) - self._noise
         variance = spreads.var(axis=1, ddof=1) / _REPLICATES * student_widening(_REPLICATES)
         return spreads.mean(axis=1), np.sqrt(variance + self._control_se**2)

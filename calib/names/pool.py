@@ -31,7 +31,9 @@ def with_names(run: Run, names: Sequence[Name], source: str) -> Run:
         if FITTED_KEY[run.model] in name.keys:
             raise InputError(f"{source}: {name.label} has both spreads and a {FITTED_KEY[run.model]}. Give one.")
         if group.get("recovery") == 1:
-            raise InputError(f"{source}: {name.label} recovers everything, so it can have no spread. Check its recovery.")
+            raise InputError(
+                f"{source}: {name.label} recovers everything, so it can have no spread. Check its recovery."
+            )
         group[FITTED_KEY[run.model]] = 0.0
     try:
         return load_run(keys | {"pool": pool})

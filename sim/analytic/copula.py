@@ -4,7 +4,6 @@ A name has defaulted by t if `loading Z + sqrt(1 - loading**2) e` is below the n
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +12,10 @@ from scipy.special import ndtr, ndtri_exp
 from sim.analytic.mixture import Exposure, Snapshot, exposure
 from sim.analytic.pricing import price_snapshots
 from sim.analytic.quadrature import converged_snapshot
+from sim.analytic.step_integrals import integrals_of
 from sim.arrays import Floats
 from sim.contracts.schedule import SAME_TIME
 from sim.models.copula import CopulaRun
-from sim.models.steps import as_curve
 from sim.results import Result
 from sim.session import Session
 
@@ -24,7 +23,7 @@ from sim.session import Session
 def price_pool(run: CopulaRun, session: Session) -> Result:
     names, recoveries = [group.names for group in run.pool], [[group.recovery] for group in run.pool]
     pool = exposure(names, run.name_weights, recoveries, run.contracts.layers)
-    hazards_at, loadings = _integrated_hazards(run), np.array(run.loadings)
+    hazards_at, loadings = integrals_of([group.hazard for group in run.pool]), np.array(run.loadings)
     reported = run.contracts.distribution_maturities
 
     def snapshot_at(time: float) -> Snapshot:
@@ -46,16 +45,3 @@ def copula_snapshot(pool: Exposure, hazards: ArrayLike, loadings: Floats, *, wit
     certain = np.abs(loadings) == 1
     options = {} if with_law else {"law_tolerance": math.inf}
     return converged_snapshot(pool, chances_at, breaks=thresholds[certain] / loadings[certain], **options)
-
-
-def _integrated_hazards(run: CopulaRun) -> Callable[[float], Floats]:
-    """Every group's at once: they are linear between the steps, and beyond the last."""
-    curves = [as_curve(group.hazard) for group in run.pool]
-    steps = np.unique([0.0, *(knot for curve in curves for knot in curve.knots)])
-    integrals, rates = np.array([(curve.integral(steps), curve.rate(steps)) for curve in curves]).transpose(1, 2, 0)
-
-    def hazards_at(time: float) -> Floats:
-        last = np.searchsorted(steps, time) - 1
-        return np.asarray(integrals[last] + rates[last] * (time - steps[last]))
-
-    return hazards_at

@@ -9,6 +9,7 @@ from sim.analytic.factor_rule import FactorRules
 from sim.analytic.mixture import Exposure, Snapshot, exposure, snapshot
 from sim.analytic.pricing import price_snapshots
 from sim.analytic.recovery_chain import RecoveryChain
+from sim.analytic.step_integrals import integrals_of
 from sim.arrays import Floats
 from sim.models.intensity import IntensityRun
 from sim.results import Result
@@ -22,6 +23,7 @@ def price_pool(run: IntensityRun, session: Session) -> Result:
     # Small losses first, so that the law stays narrow for as long as it can.
     order = np.argsort(run.name_weights * (1 - recoveries.min(axis=1)), kind="stable")
     names, loadings, own, recoveries = names[order], loadings[order], own[order], recoveries[order]
+    shifts_at = integrals_of([run.pool[n].shift or 0.0 for n in order])
     shares = run.name_weights[order]
     # One group with one size of loss has a binomial law, which costs less than choosing its scenarios.
     few = len(names) > 1 or states.model == "independent"
@@ -31,7 +33,7 @@ def price_pool(run: IntensityRun, session: Session) -> Result:
     def mixed(pool: Exposure, outcomes: Floats, time: float) -> Snapshot:
         """(3.1) in each scenario, and (3.6) over them."""
         nodes, weights = rules.at(time)
-        chances = -np.expm1(-hazards(own, time) - nodes[:, None] * loadings)
+        chances = -np.expm1(-hazards(own, time) - shifts_at(time) - nodes[:, None] * loadings)
         curves, law, step = snapshot(pool, chances[..., None] * outcomes, weights)
         # Weights of both signs leave errors of about 1e-12, also where a probability is 0 or 1.
         law = np.maximum(law, 0.0)

@@ -10,6 +10,7 @@ from sim.models.market import Jumps, Market, VarianceFactor
 from sim.models.rates import Rates
 from sim.models.recoveries import Recoveries
 from sim.models.run import Group, Run, Settings
+from sim.models.steps import StepIntensity
 from sim.schema import Correlation, Fraction, Intensity, KeyProblem, Number, Rate, Table
 
 
@@ -113,11 +114,12 @@ class IntensityMarket(Rates):
 
 
 class Names(Group):
-    """Firms that default at the rate own + loading * common. Each has its own independent copy of `own`."""
+    """Firms that default at the rate own + loading * common + shift. Each has its own independent copy of `own`."""
 
     loading: Annotated[Number, Field(ge=0, le=100)] = 1.0
     own: Process | None = None
     own_initial: Intensity | None = None  # in Eckner's form, which fixes the rest of `own`
+    shift: StepIntensity | None = None  # not random
 
 
 class IntensityRun(Run):

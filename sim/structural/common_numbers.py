@@ -1,9 +1,11 @@
 """Prices of runs that differ a little, on one set of random numbers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from sim.arrays import Floats
 from sim.contracts.legs import Legs
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
@@ -17,6 +19,7 @@ from sim.structural.direct import direct_resolution
 from sim.structural.grid import Resolution
 from sim.structural.report import to_result
 from sim.structural.sampler import Layout, Sampler
+from sim.structural.scenario import LANES
 
 
 def shared_layout(runs: Sequence[StructuralRun], workers: Workers) -> Layout:
@@ -48,8 +51,8 @@ class CommonNumbers:
     group, since the index depends on no joint law (CGY appendix 7.4).
     """
 
-    def __init__(self, run: StructuralRun, seed: int) -> None:
-        self._layout, self._seed = Sampler(run).layout, seed
+    def __init__(self, run: StructuralRun, seed: int, layout: Layout | None = None) -> None:
+        self._layout, self._seed = layout or Sampler(run).layout, seed
 
     def rough(self, run: StructuralRun, paths: int, index_only: bool = False) -> Sequence[Quote]:
         """From a few paths on this thread, with no controls and no errors."""
@@ -58,6 +61,12 @@ class CommonNumbers:
         batches = design.batches(range(-(-paths // design.block_paths)))
         values = sampler.sample(design.strata, batches, self._seed).values.mean(axis=0)
         return [quote(row, legs, np.zeros((3, 3))) for row, legs in zip(sampler.legs.rows, values, strict=True)]
+
+    def thin(self, run: StructuralRun, replicates: int) -> Floats:
+        """The index's legs in each of some small replicates, [replicate, contract, leg], with no controls."""
+        sampler = self._sampler(run, True, "none")
+        design = replace(sampler.design, sizes=LANES * np.maximum(sampler.design.sizes // (8 * LANES), 1))
+        return sampler.sample(design.strata, design.batches(range(replicates)), self._seed).values
 
     def price(self, run: StructuralRun, paths: int, session: Session, index_only: bool = False) -> Sequence[Quote]:
         sampler = self._sampler(run, index_only, run.run.controls)

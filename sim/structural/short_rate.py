@@ -28,7 +28,7 @@ def rate_surprises(rate: ShortRate, times: Floats, seed: int, batch: int, paired
         level = level * decay + move
     noise = np.cumsum(loadings * starts + shared * normals[:, 0] + apart * normals[:, 1])
     # Half the variance keeps the mean discount factor on the curve.
-    return np.append(0.0, -noise if second else noise) + rate.variance(times) / 2
+    return np.asarray(np.append(0.0, -noise if second else noise) + rate.variance(times) / 2)
 
 
 def carrying(carry: Floats, times: Floats, surprises: Floats) -> Floats:
