@@ -89,7 +89,9 @@ class Intensities:
         return changed(self.run, self.describe(values))
 
     def anchor(self, values: Floats) -> StructuralRun:
-        return self.run_at(np.maximum(values, _SMALL_INTENSITY / 100))
+        firms, catastrophe = np.split(np.maximum(values, _SMALL_INTENSITY / 100), [len(self.firm_times)])
+        # Catastrophes must be drawn in every step, for any of them may turn out to have some.
+        return self.run_at(np.concatenate([firms, np.maximum(catastrophe, catastrophe.max(initial=0) / 2)]))
 
     def misses(self, prices: Sequence[Quote]) -> Floats:
         return misses_bp(self.quotes, prices)

@@ -85,6 +85,7 @@ def market_law(market: Market, grid: Grid) -> MarketLaw:
     events = EventLaw(
         times=grid.times,
         exposure=exposure,
+        timing_weight=np.ones(grid.steps),
         jump_mean=jumps.mean,
         jump_std=jumps.std,
         lift_means=(market.variance[0].jump_mean, market.variance[-1].jump_mean),

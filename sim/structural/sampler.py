@@ -19,7 +19,7 @@ from sim.structural.controls import Controls
 from sim.structural.engine import Outcomes, Paths
 from sim.structural.grid import Resolution
 from sim.structural.market import market_batch, market_law
-from sim.structural.scenario import LANES, EventLaw
+from sim.structural.scenario import LANES, EventLaw, timed_like
 from sim.structural.strata import Design, allocate, build_strata, plain_design
 
 DEFAULT_PATHS = 262_144
@@ -63,6 +63,7 @@ class Sampler:
         self.prior = self.controls.prior(1e-6 if stratified else 1 / LANES)
         if like:
             self.design = like.design.moved(like.events, self.law.events)
+            self.law = self.law._replace(events=timed_like(self.law.events, like.events))
         else:
             self.design = self._stratify() if stratified else plain_design()
 

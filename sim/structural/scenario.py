@@ -17,6 +17,7 @@ from sim.montecarlo.sobol import scramble
 from sim.montecarlo.streams import draw, exponential, normal
 
 LANES = 64
+_MOST_TIMING_WEIGHT = 5.0
 
 # What ends a segment.
 NODE, JUMP, CATASTROPHE, NOTHING = 0, 1, 2, 3
@@ -55,13 +56,28 @@ INPUTS = np.dtype([("weight", "f8", LANES), ("leading", "u4", (SLOTS, LANES)), (
 
 class EventLaw(NamedTuple):
     times: Floats  # of the grid
-    exposure: Floats  # the catastrophe's integrated intensity at each time
+    exposure: Floats  # at each time, the integrated intensity by which catastrophes are timed
+    timing_weight: Floats  # for each step: the true density of a catastrophe's time over that one
     jump_mean: float
     jump_std: float
     lift_means: tuple[float, float]
     catastrophe_size: float
     jump_tail: Floats  # the chance of more than 0, 1, 2, ... jumps
     catastrophe_tail: Floats
+
+
+def timed_like(law: EventLaw, other: EventLaw) -> EventLaw:
+    """The law with the other's times of catastrophes, reweighted, where that is near enough to be efficient.
+
+    Otherwise a small change of a step intensity would carry catastrophes across maturities, and prices would jump.
+    """
+    if not (law.exposure[-1] and other.exposure[-1] and law.times[-1] == other.times[-1]):
+        return law
+    exposure = np.interp(law.times, other.times, other.exposure)
+    true, drawn = np.diff(law.exposure) / law.exposure[-1], np.diff(exposure) / exposure[-1]
+    if (true > _MOST_TIMING_WEIGHT * drawn).any():
+        return law
+    return law._replace(exposure=exposure, timing_weight=true / np.maximum(drawn, 1e-300))
 
 
 def poisson_tail(mean: float) -> Floats:
@@ -139,6 +155,7 @@ def draw_events(
             step += 1
         within = (exposure - law.exposure[step]) / max(law.exposure[step + 1] - law.exposure[step], 1e-300)
         time = law.times[step] + within * (law.times[step + 1] - law.times[step])
+        inputs["weight"][lane] *= law.timing_weight[step]
         slot = jumps + n
         while slot > 0 and events[slot - 1]["time"] > time:
             events[slot] = events[slot - 1]

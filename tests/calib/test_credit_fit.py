@@ -14,7 +14,7 @@ from sim.montecarlo.workers import Threads
 from sim.session import Session
 from sim.structural.common_numbers import CommonNumbers
 from tests.calib.quote_files import quote_row, write_quotes
-from tests.runs import CASES
+from tests.runs import CASES, build_run, firms
 
 FEWEST = {"paths": 65_536, "threads": 1}
 BLANK = {"pool.jump_intensity": 0.0, "market.catastrophe.intensity": 0.0}
@@ -64,6 +64,17 @@ def test_prices_on_common_numbers_move_smoothly_and_one_firm_gives_the_pools_ind
     assert np.diff(seniors) == pytest.approx(np.diff(seniors).mean(), rel=0.05)  # fresh numbers would scatter by 100%
     pool, firm = (numbers.price(run, 1, Session(Threads(1)), index_only=only)[4] for only in (False, True))
     assert firm.spread_bp == pytest.approx(pool.spread_bp, abs=1e-3)  # the pool's losses are interpolated in a table
+
+
+def test_catastrophes_timed_by_another_intensity_are_reweighted_without_bias():
+    """Only a catastrophe defaults these firms, so their chance of default is that of one."""
+    market = {"catastrophe": {"intensity": 0.1, "log_size": -10.0, "recovery": 0.0}}
+    flat = build_run(firms(6, names=1), market=market, maturities=(1, 2), sampling="stratified")
+    steps = sim.load_run(flat, overrides={"market.catastrophe.intensity": {"until": [1, 2], "rates": [0.2, 0.03]}})
+    prices = CommonNumbers(flat, seed=3).price(steps, 1, Session(Threads(1)))
+    for price, exposure in zip(prices, (0.2, 0.23), strict=True):
+        assert price.expected_loss == pytest.approx(-math.expm1(-exposure), abs=4 * price.expected_loss_se)
+        assert price.expected_loss_se < 1e-3
 
 
 def test_an_upfront_on_another_coupon_has_the_error_that_pricing_on_that_coupon_gives(small_run, small_result):
