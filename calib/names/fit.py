@@ -122,7 +122,8 @@ def fit_names(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
     names = _Names(day, recipe)
     if isinstance(day.run, StructuralRun):
         return _simulated(day.run, names, day.quotes, recipe, workshop)
-    background, values = Background(), {}
+    values: dict[str, object] = {}
+    background = Background()
     targets, remarks = names.targets(background)
     if isinstance(day.run, IntensityRun):
         scales = affine_scales(day.run, names.groups, names.curves, targets)

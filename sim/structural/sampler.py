@@ -19,8 +19,12 @@ from sim.structural.controls import Controls
 from sim.structural.engine import Outcomes, Paths
 from sim.structural.grid import Resolution
 from sim.structural.market import market_batch, market_law
+<<<<<<< HEAD
 from sim.structural.scenario import LANES, EventLaw
 from sim.structural.short_rate import histories_under
+=======
+from sim.structural.scenario import LANES, EventLaw, timed_like
+>>>>>>> 40d21499cc8074b40974e41f2ce856056ae259c3
 from sim.structural.strata import Design, allocate, build_strata, plain_design
 
 DEFAULT_PATHS = 262_144
@@ -72,6 +76,7 @@ class Sampler:
         self.prior = self.controls.prior(1e-6 if stratified else 1 / LANES)
         if like:
             self.design = like.design.moved(like.events, self.law.events)
+            self.law = self.law._replace(events=timed_like(self.law.events, like.events))
         else:
             self.design = self._stratify() if stratified else plain_design()
 
