@@ -19,12 +19,8 @@ from sim.structural.controls import Controls
 from sim.structural.engine import Outcomes, Paths
 from sim.structural.grid import Resolution
 from sim.structural.market import market_batch, market_law
-<<<<<<< HEAD
-from sim.structural.scenario import LANES, EventLaw
-from sim.structural.short_rate import histories_under
-=======
 from sim.structural.scenario import LANES, EventLaw, timed_like
->>>>>>> 40d21499cc8074b40974e41f2ce856056ae259c3
+from sim.structural.short_rate import histories_under
 from sim.structural.strata import Design, allocate, build_strata, plain_design
 
 DEFAULT_PATHS = 262_144
