@@ -9,6 +9,7 @@ import click
 from mpi_jobs.batch_command import batch
 from mpi_jobs.bias_command import bias
 from mpi_jobs.calibrate_command import calibrate
+from mpi_jobs.convert_command import convert
 from mpi_jobs.doctor_command import doctor
 from mpi_jobs.firms_command import firms
 from mpi_jobs.flags import SETTINGS
@@ -89,5 +90,5 @@ def list_presets(name: str | None) -> None:
         raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
 
 
-for _command in (price, show, merge, sweep, calibrate, options, bias, firms, read, doctor, slurm, batch):
+for _command in (price, show, merge, sweep, calibrate, convert, options, bias, firms, read, doctor, slurm, batch):
     cli.add_command(_command)

@@ -1,0 +1,64 @@
+"""ISDA's standard model, against QuantLib's engine and through the command."""
+
+import json
+from datetime import date
+
+import pytest
+from click.testing import CliRunner
+from scipy.optimize import brentq
+
+import sim
+from calib.conversion import convert_quote
+from mpi_jobs.convert_command import convert
+from sim.contracts.curve import Curve
+from tests.sim.contracts.isda_engine import isda_price
+
+DAY = date(2024, 4, 15)
+TERMS = {"valuation_date": DAY, "maturity": "5Y", "running_bp": 500, "curve": Curve.flat(0.03)}
+FLAGS = ["--date", "2024-04-15", "--coupon", "500"]
+
+
+@pytest.mark.parametrize("maturity", ["6M", "5Y"])
+@pytest.mark.parametrize("spread", [10, 500, 2500, 9000])
+def test_a_spread_converts_as_in_the_engine_and_back(spread, maturity):
+    terms = TERMS | {"maturity": maturity, "recovery": 0.25}
+    found = convert_quote(spread_bp=spread, **terms)
+    hazard = brentq(lambda rate: isda_price(DAY, maturity, rate, 0.25, spread).upfront_pct, 1e-6, 5)
+    # A tenth of what the market asks: the engine has a day of slack in the last coupon's survival.
+    assert found.upfront_pct == pytest.approx(isda_price(DAY, maturity, hazard, 0.25, 500).upfront_pct, abs=0.001)
+    for figure in ({"upfront_pct": found.upfront_pct}, {"price_pct": found.price_pct}):
+        assert convert_quote(**figure, **terms).spread_bp == pytest.approx(spread, rel=1e-9)  # the root's precision
+
+
+def test_the_command_takes_a_rate_or_a_run():
+    rate = sim.load_run("hull-white-2004").market.rate
+    flat, of_run = (
+        json.loads(CliRunner().invoke(convert, [*FLAGS, "--price", "95", "--rate", each, "--json"]).output)
+        for each in (str(rate), "hull-white-2004")
+    )
+    assert flat == of_run
+    assert (flat["maturity_date"], flat["settlement_date"], flat["accrued_days"]) == ("2029-06-20", "2024-04-18", 27)
+    assert (flat["upfront_pct"], flat["cash_pct"]) == pytest.approx((5, 5 - 5 * 27 / 360))
+    assert "95.0000" in CliRunner().invoke(convert, [*FLAGS, "--upfront", "5", "--rate", ".03"]).output
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "one figure to convert"),
+        ("--spread 100 --price 99", "one figure to convert"),
+        ("--spread nan", "one figure to convert"),
+        ("--spread -1", "--spread: no hazard rate gives -1bp"),
+        ("--upfront 70", "--upfront: no hazard rate gives 70. With this coupon and recovery it lies from -24."),
+        ("--price 130", "--price: no hazard rate gives 130"),
+        ("--spread 100 --recovery 40", "--recovery: 40 is not"),
+        ("--spread 100 --rate 3", "--rate: 3 is not"),
+        ("--spread 100 --rate 3%", "--rate: 3% is not a number"),
+        ("--spread 100 --coupon 0.05", "--coupon: 0.05 is less than one basis point"),
+        ("--spread 100 --maturity 2020-06-20", "--maturity: 2020-06-20 is not after"),
+        ("--spread 100 --date 15/04/2024", "--date: '15/04/2024' is not a date"),
+    ],
+)
+def test_what_cannot_be_converted_is_refused(flags, message):
+    with pytest.raises(sim.InputError, match=message):
+        CliRunner().invoke(convert, [*FLAGS, "--rate", "0.03", *flags.split()], catch_exceptions=False)
