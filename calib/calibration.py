@@ -44,9 +44,9 @@ def calibrate(
     """Fit a run to credit quotes, options and names' CDS spreads, on one date or on every date of the files.
 
     `run` is a Run or anything that `load_run` takes. The other arguments are the flags of the command: `restrict`,
-    `method`, `adjust`, `free`, `hold`, `bounds`, `years_left`, `starts`, `option_weights`, `expiries` and `moneyness`.
-    The result does not depend on `threads`. A date that fails has an `error`. Raises InputError on bad input, and
-    PricingError if no date could be fitted.
+    `method`, `adjust`, `free`, `hold`, `bounds`, `years_left`, `dated`, `starts`, `option_weights`, `expiries` and
+    `moneyness`. The result does not depend on `threads`. A date that fails has an `error`. Raises InputError on bad
+    input, and PricingError if no date could be fitted.
     """
     settings = {"run.paths": paths, "run.seed": seed, "run.threads": threads}
     start = load_run(run, overrides={key: value for key, value in settings.items() if value is not None})

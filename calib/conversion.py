@@ -16,6 +16,7 @@ from sim.errors import InputError
 
 # A name with this hazard rate lasts for a day and a half.
 _MOST_HAZARD = 250.0
+_ROUNDING = 1e-10  # points
 _FLAGS = {"valuation_date": "--date", "index_maturities[0]": "--maturity", "index_running_bp": "--coupon"}
 
 
@@ -76,7 +77,7 @@ def convert_quote(
         protection, annuity = _flat_legs(legs, hazard, recovery)
         return 100 * protection - coupon / 100 * annuity - target
 
-    if miss(0) > 0 or miss(_MOST_HAZARD) < 0:
+    if miss(0) > _ROUNDING or miss(_MOST_HAZARD) < 0:
         low, high = figures(0)[1], figures(_MOST_HAZARD)[1]
         if spread_bp is not None:
             raise InputError(f"--spread: no hazard rate gives {spread_bp:g}bp. Check its sign and its unit.")
@@ -85,7 +86,7 @@ def convert_quote(
             f"{flag}: no hazard rate gives {given[0]:g}. With this coupon and recovery it lies from {low:.4f} to "
             f"{high:.4f}. Check the figure, the coupon and the recovery."
         )
-    hazard = float(brentq(miss, 0, _MOST_HAZARD, xtol=1e-15, rtol=1e-14))
+    hazard = float(brentq(miss, 0, _MOST_HAZARD, xtol=1e-15, rtol=1e-14)) if miss(0) < 0 else 0.0
     spread, upfront, annuity = figures(hazard)
     spread, upfront = (spread, target) if spread_bp is None else (spread_bp, upfront)
     dates = legs.rows[0].dates

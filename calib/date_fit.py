@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from calib.credit_fit import CreditFit, match
+from calib.dating import as_given, dating_notes
 from calib.days import Evidence
 from calib.in_sample import fit_in_sample
 from calib.market_fit import model_vols, option_rmse
@@ -52,12 +53,12 @@ def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
         run=run,
         parameters={**job.market_values, **credit.values},
         paths=result.paths if result else 0,
-        quotes=quotes,
+        quotes=tuple(as_given(fit, quote, day.run) for fit, quote in zip(quotes, day.quotes, strict=True)),
         options=_options(run, day),
         names=tuple(credit.names),
         rmse_bid_ask=math.hypot(*scaled) / math.sqrt(len(scaled)) if scaled else None,  # Choi and Sircar (6.1)
         option_rmse=option_rmse(run, day.options) if day.options else None,
-        notes=(*credit.remarks, *_left_alone(job)),
+        notes=(*credit.remarks, *_left_alone(job), *dating_notes(day.quotes, day.run)),
     )
 
 

@@ -5,10 +5,11 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from calib.dating import in_model_terms, valued_on
 from calib.observations import CreditQuote, Dated, Day, Name, OptionQuote
 from calib.parameters import check_patterns, covers, parameters
 from calib.quoted import changed, with_contracts
@@ -70,8 +71,9 @@ def plan_study(
     _check_years_left(quotes, recipe)
     for day in _dates(tables, date):
         try:
-            credit = tuple(replace(q, maturity=recipe.years_left.get(q.maturity, q.maturity)) for q in _on(quotes, day))
-            days.append(Evidence(day, with_contracts(run, credit), credit, _chosen(options, day, recipe), names))
+            today = valued_on(run, day, recipe.dated)
+            credit = tuple(in_model_terms(_on(quotes, day), today, recipe.years_left))
+            days.append(Evidence(day, with_contracts(today, credit), credit, _chosen(options, day, recipe), names))
         except InputError as error:
             problems[day] = str(error)
     if not days:

@@ -11,7 +11,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class CreditQuote:
-    """The index, which runs from 0 to 1, or a tranche. With `upfront_pct` the upfront is quoted, on that coupon."""
+    """The index, which runs from 0 to 1, or a tranche. With `upfront_pct` the upfront is quoted, on that coupon.
+
+    In a dated fit `maturity` is model time, and `given` is the quote as its file had it.
+    """
 
     maturity: float
     attach: float
@@ -20,6 +23,13 @@ class CreditQuote:
     upfront_pct: float | None = None
     bid_ask: float | None = None  # the full width, in the unit of the quoted figure
     series: str = ""
+    maturity_date: Day = field(default=None, compare=False)  # where the file gave one
+    given: "CreditQuote | None" = None
+
+    @property
+    def term(self) -> float | datetime.date:
+        """The maturity as the run to be fitted writes it."""
+        return (self.given.maturity_date or self.given.maturity) if self.given else self.maturity
 
     @property
     def is_index(self) -> bool:
@@ -33,7 +43,7 @@ class CreditQuote:
     @property
     def name(self) -> str:
         layer = "index" if self.is_index else f"{100 * self.attach:g}-{100 * self.detach:g}% tranche"
-        return f"{self.maturity:g}-year {layer}"
+        return f"{(self.given or self).maturity:g}-year {layer}"
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from sim.errors import PricingError
 def one_pass(days: Sequence[Evidence], hold: Sequence[str], workshop: Workshop) -> list[CreditFit | Failure]:
     """Dates on which the same contracts are fitted share a matrix."""
     unknowns = [Intensities(structural(day.run), day.quotes, hold) for day in days]
-    alike: dict[tuple[str, ...], list[int]] = {}
+    alike: dict[tuple[tuple[str, float], ...], list[int]] = {}
     for n, each in enumerate(unknowns):
-        alike.setdefault(tuple(quote.name for quote in each.quotes), []).append(n)
+        alike.setdefault(tuple((quote.name, quote.maturity) for quote in each.quotes), []).append(n)
     fits: dict[int, CreditFit | Failure] = {}
     for members in alike.values():
         try:

@@ -30,8 +30,9 @@ def with_contracts(run: R, quotes: Sequence[CreditQuote]) -> R:
     coupon: dict[str, float] = {}
     for quote in quotes:
         listed = index if quote.is_index else maturities
-        if not any(abs(maturity - quote.maturity) < SAME_TIME for maturity in listed):
-            listed.insert(sum(maturity < quote.maturity for maturity in listed), quote.maturity)
+        times = [contracts.time_of(term) for term in listed]
+        if not any(abs(time - quote.maturity) < SAME_TIME for time in times):
+            listed.insert(sum(time < quote.maturity for time in times), quote.term)
         terms = {} if quote.upfront_pct is None else {"running_bp": quote.running_bp}
         if quote.is_index:
             coupon |= {"contracts.index_running_bp": quote.running_bp} if terms else {}

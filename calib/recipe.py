@@ -31,6 +31,7 @@ class Recipe(Table):
     hold: Keys = ()
     bounds: Mapping[str, Range] = Field(default_factory=dict)
     years_left: Mapping[Maturity, Maturity] = Field(default_factory=dict)
+    dated: bool = False
     starts: Annotated[Count, Field(ge=1, le=10_000)] | None = None
     option_weights: Literal["given", "bid-ask"] = "given"
     expiries: Range | None = None

@@ -35,7 +35,8 @@ def _pairs(flag: str, texts: tuple[str, ...], example: str) -> list[tuple[str, s
 def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
     """Takes the recipe's flags from among the others."""
     recipe = {
-        key: flags.pop(key) for key in ("restrict", "method", "adjust", "free", "hold", "starts", "option_weights")
+        key: flags.pop(key)
+        for key in ("restrict", "method", "adjust", "free", "hold", "dated", "starts", "option_weights")
     }
     recipe |= {key: (text := flags.pop(key)) and _range(f"--{key}", text) for key in ("expiries", "moneyness")}
     bounds = _pairs("--bound", flags.pop("bounds"), "market.jumps.mean=-0.5:0")
@@ -80,6 +81,7 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
 @click.option("--hold", multiple=True, metavar="KEY", help="Keep this key or table as the run has it. May be repeated.")
 @click.option("--bound", "bounds", multiple=True, metavar="KEY=LOW:HIGH", help="The range of a fitted key.")
 @click.option("--years-left", multiple=True, metavar="5=4.75", help="The true life of the quotes of a maturity.")
+@click.option("--dated", is_flag=True, help="Take the quotes for standard contracts, valued on their dates.")
 @click.option("--starts", type=int, metavar="N", help="Seeded starts of the search, for options and for --free.")
 @click.option("--option-weights", type=click.Choice(["given", "bid-ask"]), help="Default: the weight column, or equal.")
 @click.option("--expiries", metavar="LOW:HIGH", help="Use only options of these maturities in years, as in 0.9:")

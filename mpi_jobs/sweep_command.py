@@ -1,5 +1,6 @@
 """`tranchesim sweep`."""
 
+import json
 import logging
 import math
 import re
@@ -31,7 +32,7 @@ def _axes(texts: tuple[str, ...]) -> dict[str, list[Any]]:
             raise InputError(f"--vary {text}: this cannot be read. Write KEY=0.5,0.6,0.8 or KEY=LOW:HIGH:COUNT.")
         if key in axes:
             raise InputError(f"--vary {key}: it is given twice. List all its values in one flag.")
-        axes[key] = values
+        axes[key] = json.loads(json.dumps(values, default=str))  # dates are stored as text
     return axes
 
 

@@ -22,6 +22,7 @@ COLUMNS = {
     "detach": ("detachment", "detachment point", "detach point", "det", "dp", "upper", "k2", "to"),
     "tranche": ("tranches", "tranche name", "layer", "instrument", "contract"),
     "quoted": ("quoted as", "quote type", "quotation", "convention", "type", "kind"),
+    "price": ("clean price", "price pct"),
     "unit": ("units", "quote unit", "quote units"),
 }
 

@@ -42,6 +42,8 @@ class FigureReader:
     def __init__(self, table: Table, blocks: Sequence[Block]) -> None:
         self.table, self.blocks = table, blocks
         self.quoted, self.unit = table.column("quoted"), table.column("unit")
+        # In a wide table one column of prices could belong to any contract.
+        self.price = table.column("price") if len(blocks) == 1 else None
         self.coupons: dict[Layer, Decimal] = {}
         for text, coupon in (table.dialect.upfront or {}).items():
             if (layer := parse_layer(text)) is None:
@@ -53,6 +55,9 @@ class FigureReader:
         """None where the row has no whole quote in these columns."""
         found = {role: cell for role, column in block.columns.items() if (cell := self._cell(row, column))}
         kinds = {kind for kind, side in found if side == "mid" or {(kind, "bid"), (kind, "ask")} <= found.keys()}
+        says_price = "price" in fold(self.table.text(row, self.quoted))
+        if says_price or (kinds <= {"coupon"} and not self.table.is_blank(row, self.price)):
+            return self._from_price(row, block, layer, found)
         # Beside a column of quotes or spreads, one headed running is the coupon.
         has_own = any(kind in ("quote", "spread") and side == "mid" for kind, side in block.columns)
         if kinds <= ({"coupon", "running"} if has_own else {"coupon"}):
@@ -91,6 +96,28 @@ class FigureReader:
             raise self.table.error(row, cell.column, f"an upfront of {mid:f}% is beyond the notional. Check its unit.")
         return Figures(float(self._coupon(row, block, layer, cell, found)), float(mid) + 0.0, bid_ask, cell.column)
 
+    def _from_price(self, row: Row, block: Block, layer: Layer, found: dict[Role, Cell]) -> Figures | None:
+        """A price is 100 less the upfront."""
+        cells = {side: cell for (kind, side), cell in found.items() if kind == "quote"}
+        if self.price and (cell := self._cell(row, self.price)):
+            cells["mid"] = cell
+        sides = {side: cell.figure.to("percent", "percent") for side, cell in cells.items()}
+        if "bid" in sides and "ask" in sides:
+            # The bid for protection is the higher price.
+            sides = {"mid": (sides["bid"] + sides["ask"]) / 2, "width": abs(sides["ask"] - sides["bid"])} | sides
+        if "mid" not in sides:
+            if any(kind in ("upfront", "spread") for kind, _ in found):
+                raise self.table.error(row, self.quoted, "it is quoted as a price, but has none. Add a price column.")
+            return None
+        cell = cells.get("mid") or cells["bid"]
+        if not 2 < sides["mid"] < 200:
+            cause = f"a price of {sides['mid']:f} is not from 2 to 200. Write it in points, as in 104.25."
+            raise self.table.error(row, cell.column, cause)
+        width = float(abs(sides.get("width", 0))) or None
+        return Figures(
+            float(self._coupon(row, block, layer, cell, found)), float(100 - sides["mid"]), width, cell.column
+        )
+
     def _cell(self, row: Row, column: Column) -> Cell | None:
         text = row.at(column.position)
         joined = _WITH_COUPON.fullmatch(fold(text)) if "+" in text else None
@@ -106,7 +133,9 @@ class FigureReader:
             if style := next((_WORDS[word] for word in words if word in _WORDS), None):
                 return style
             if text not in ("index", "tranche"):
-                raise self.table.error(row, column, f"{shown(text)} is not a way of quoting. Write upfront or running.")
+                raise self.table.error(
+                    row, column, f"{shown(text)} is not a way of quoting. Write upfront, running or price."
+                )
         return None
 
     def _style(self, row: Row, block: Block, layer: Layer, found: dict[Role, Cell], kinds: set[str]) -> str:

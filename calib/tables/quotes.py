@@ -1,5 +1,6 @@
 """Index and tranche quotes from a user's table, or from a published one."""
 
+import datetime
 import math
 import os
 import re
@@ -80,7 +81,8 @@ class _Reader:
         self.attach, self.detach = table.column("attach"), table.column("detach")
         self.tranche = table.column("tranche") or (None if self.attach or self.detach else _corner(table))
         self.left_out: dict[str, list[int]] = defaultdict(list)
-        if not any(side != "width" and kind != "coupon" for block in self.blocks for kind, side in block.columns):
+        roles = [role for block in self.blocks for role in block.columns]
+        if not (table.has("price") or any(side != "width" and kind != "coupon" for kind, side in roles)):
             raise table.lacks("column of quotes", "Add running_bp and upfront_pct, or head columns as in '3-7% 5Y'.")
         if any(block.layer is None for block in self.blocks) and not self.tranche:
             table.require("attach", "Add attach_pct and detach_pct, or a tranche column with cells such as 3-7%.")
@@ -99,11 +101,14 @@ class _Reader:
                     self.left_out["there is no quote, or only one side of it"].append(row.number)
                 continue
             running, upfront, width, column = figures
+            ends: Day = None
             if block.maturity is None and self.maturity:
+                term = self.table.term(row, self.maturity)
+                ends = term if isinstance(term, datetime.date) else None
                 maturity = checked_maturity(self.table, row, self.maturity, self.table.tenor(row, self.maturity, day))
             else:
                 maturity = checked_maturity(self.table, self.table.header_row, column, block.maturity or 0)
-            quote = CreditQuote(maturity, *layer, running, upfront, width, self._series(row))
+            quote = CreditQuote(maturity, *layer, running, upfront, width, self._series(row), ends)
             yield Entry((maturity, layer), f"the {quote.name}", quote, row, column)
 
     def _layer(self, row: Row, block: Block) -> Layer:

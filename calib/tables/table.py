@@ -161,6 +161,16 @@ class Table:
 
     def tenor(self, row: Row, column: Column, start: datetime.date | None = None) -> float:
         """Years, from a number, a tenor such as 6M, or a date, which is counted ACT/365F from `start`."""
+        end = self.term(row, column)
+        if not isinstance(end, datetime.date):
+            return end
+        if start is None:
+            cause = f"{shown(row.at(column.position))} is a date, and the day of the quote is not given."
+            raise self.error(row, column, f"{cause} Add a date column.")
+        return (end - start).days / 365
+
+    def term(self, row: Row, column: Column) -> float | datetime.date:
+        """A maturity as it is written: in years, or as a date."""
         text = row.at(column.position)
         if cells.is_blank(text):
             raise self.error(row, column, "there is no maturity. Write one such as 5, 5Y or 6M.")
@@ -170,16 +180,12 @@ class Table:
         if figure and figure.value < 20_000 and not figure.unit:
             return cells.in_years(figure.value, "days" if column.name == "dte" else column.unit)
         try:
-            end = self.date(row, column)
+            return self.date(row, column)
         except Ambiguous:
             raise
         except InputError:
             error = InputError(f"{shown(text)} is not a maturity. Write years, a tenor such as 6M, or a date.")
             raise self._placed(row, column, error) from None
-        if start is None:
-            cause = f"{shown(text)} is a date, and the day of the quote is not given. Add a date column."
-            raise self.error(row, column, cause)
-        return (end - start).days / 365
 
     def _placed(self, row: Row, column: Column | None, error: InputError) -> InputError:
         text = row.at(column.position) if column else ""

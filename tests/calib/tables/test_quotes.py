@@ -110,7 +110,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(csv, text, message, dialect
         ("5,3,7,,500,upfront,", "'quoted': it is quoted upfront, but has no upfront"),
         ("5,3,7,5,100,running,", "'upfront_pct': a running quote has an upfront"),
         ("5,0,3,140,500,upfront,", "'upfront_pct': an upfront of 140%"),
-        ("5,0,3,40,500,price,", "'quoted': 'price' is not a way"),
+        ("5,0,3,40,500,yield,", "'quoted': 'yield' is not a way"),
     ],
 )
 def test_a_bad_row_costs_only_its_own_date(csv, row, message):
