@@ -1,0 +1,102 @@
+"""Bespoke pools. Each fitted name is priced alone by its model's own pricer, which the fit never calls."""
+
+import math
+from datetime import date
+
+import pytest
+
+import calib
+import sim
+from tests.calib.quote_files import quote_row, write_quotes
+from tests.runs import CASES
+from tests.sim.contracts.isda_engine import isda_price
+
+NAMES = "name,1Y,3Y,recovery\nCalm,60,80,0.4\nTight,2,3,0.4\nWide,900,700,0.25\nZigzag,600,150,0.4\n"
+CONTRACTS = {"contracts": {"index_maturities": [1, 3]}}
+SENIOR = {"index_maturities": [1], "tranche_maturities": [1], "tranches": [{"attach": 0.3, "detach": 1}]}
+RUNS = {"copula": "hull-white-2004", "eckner": "eckner-2005-12-05", "structural": "cgy-series-5"}
+COMMON = {
+    "model": "intensity",
+    "market": {"rate": 0.04, "common": {"initial": 0.01, "kappa": 0.25, "mean": 0.02, "vol": 0.05}},
+    "pool": [
+        {
+            "names": 9,
+            "recovery": 0.4,
+            "own": {
+                "initial": 0.004,
+                "kappa": 0.2,
+                "mean": 0.01,
+                "vol": 0.05,
+                "jump_intensity": 0.02,
+                "jump_mean": 0.08,
+            },
+        }
+    ],
+}
+
+
+@pytest.fixture
+def names(tmp_path):
+    (tmp_path / "names.csv").write_text(NAMES)
+    return tmp_path / "names.csv"
+
+
+def start(model):
+    return sim.load_run(
+        RUNS.get(model, COMMON), overrides=CONTRACTS | ({"run.paths": 1} if model == "structural" else {})
+    )
+
+
+@pytest.mark.parametrize("model", [*RUNS, "common"])
+def test_each_name_prices_its_own_curve_or_is_listed_with_the_cause(names, model):
+    (fit,) = calib.calibrate(start(model), names=names, threads=1).dates
+    missed = {(row.label, row.maturity) for row in fit.names if not row.matched}
+    # The structural model's catastrophe alone costs 4bp.
+    assert missed == {("Zigzag", 3)} | ({("Tight", 1), ("Tight", 3)} if model == "structural" else set())
+    assert all(row.note and row.model > row.market for row in fit.names if not row.matched)
+    keys = fit.run.to_dict()
+    for group in keys["pool"]:
+        prices = sim.price(sim.load_run(keys | {"pool": [group]})).index
+        for row, price in zip((row for row in fit.names if row.label == group["label"]), prices, strict=True):
+            # The fit's closed forms share the pricers' legs but not their refined times.
+            assert price.spread_bp == pytest.approx(
+                row.model, abs=0.01 + 4 * math.hypot(row.model_se, price.spread_bp_se)
+            )
+            assert not row.matched or abs(price.spread_bp - row.market) <= 0.5
+
+
+@pytest.mark.parametrize("model", ["copula", "eckner"])
+def test_the_adjustment_meets_the_index_and_keeps_the_names_in_proportion(names, model, tmp_path):
+    quotes = write_quotes(tmp_path / "q.csv", [",2,0,100,0,260,running,"])
+    (fit,) = calib.calibrate(start(model), names=names, quotes=quotes).dates
+    assert fit.quotes[0].fresh == pytest.approx(260, abs=0.05)
+    assert len({round(row.target / row.market, 9) for row in fit.names}) == 1
+    (plain,) = calib.calibrate(start(model), names=names, quotes=quotes, adjust="none").dates
+    assert (plain.quotes[0].fitted, abs(plain.quotes[0].fresh - 260) > 10) == (False, True)
+
+
+def test_financials_are_fitted_to_their_spreads_and_industrials_to_the_index(tmp_path):
+    """CGY's two sectors, recovered from the spreads of a run that has them."""
+    truth = sim.load_run(CASES / "two-sectors.toml", overrides={"contracts": SENIOR, "run.paths": 1, "run.threads": 1})
+    keys, pool = truth.to_dict(), sim.price(truth, seed=9)
+    own = sim.price(sim.load_run(keys | {"pool": keys["pool"][:1]}), seed=9).index[0].spread_bp
+    columns = "names", "beta", "volatility", "leverage", "barrier_fraction", "payout", "recovery"
+    rows = [",".join(str(group[key]) for key in columns) for group in keys["pool"]]
+    (tmp_path / "sectors.csv").write_text(f"name,{','.join(columns)},1Y\nBanks,{rows[0]},{own}\nOthers,{rows[1]},\n")
+    quotes = write_quotes(
+        tmp_path / "q.csv", [quote_row(row) for row in pool.to_dict()["index"] + pool.to_dict()["tranches"]]
+    )
+    blank = sim.load_run(truth, overrides={"pool.jump_intensity": 0, "market.catastrophe.intensity": 0})
+    (fit,) = calib.calibrate(blank, names=tmp_path / "sectors.csv", quotes=quotes).dates
+    assert [quote.matched for quote in fit.quotes] == [True, True]
+    found = [
+        steps.rates[0] for steps in (*(g.jump_intensity for g in fit.run.pool), fit.run.market.catastrophe.intensity)
+    ]
+    assert found == pytest.approx([0.003, 0.0015, 0.001], abs=1e-4)  # 0.5bp at a loss of a half
+
+
+def test_a_dated_name_has_its_spread_in_the_isda_engine(names):
+    dated = {"contracts.valuation_date": "2021-05-21", "contracts.legs": "continuous"}
+    (fit,) = calib.calibrate(sim.load_run(start("copula"), overrides=dated), names=names).dates
+    found = isda_price(date(2021, 5, 21), "1Y", fit.run.pool[2].hazard.rates[0], recovery=0.25, rate=0.05)
+    assert found.spread_bp == pytest.approx(900, abs=0.5)
