@@ -39,13 +39,11 @@ class _Names:
         adjusting = recipe.adjust != "none" and len(self.groups) == len(day.names)
         self.index = [quote for quote in day.quotes if quote.is_index and adjusting]
         time_of, self.key = day.run.contracts.time_of, FITTED_KEY[day.run.model]
-        terms = {
-            time_of(term): term for term in [*(q.maturity for q in self.index), *(t for s in self.quoted for t in s)]
-        }
+        terms = {time_of(term): term for term in [*(q.term for q in self.index), *(t for s in self.quoted for t in s)]}
         self.cds = single_name_run(day.run, [terms[time] for time in sorted(terms)])
         self.curves = CdsCurves(self.cds, np.array([day.run.pool[n].recovery for n in self.groups]))
         self.columns = [[sorted(terms).index(time_of(term)) for term in sorted(each)] for each in self.quoted]
-        self._index_columns = [sorted(terms).index(time_of(quote.maturity)) for quote in self.index]
+        self._index_columns = [sorted(terms).index(time_of(quote.term)) for quote in self.index]
         knots = self.curves.knots
         self.market = np.array(
             [
@@ -81,7 +79,7 @@ class _Names:
         if not self.index:
             return self.market, ()
         multiples = self.adjustment(background).values
-        said = ", ".join(f"{x:.4f} at {q.maturity:g} years" for x, q in zip(multiples, self.index, strict=True))
+        said = ", ".join(f"{x:.4f} at {q.maturity:.3g} years" for x, q in zip(multiples, self.index, strict=True))
         return self.adjusted(multiples), [f"To meet the index, the names' spreads are multiplied by {said}."]
 
     def keys(self, rates: Floats) -> dict[str, object]:

@@ -113,7 +113,7 @@ class FigureReader:
         if not 2 < sides["mid"] < 200:
             cause = f"a price of {sides['mid']:f} is not from 2 to 200. Write it in points, as in 104.25."
             raise self.table.error(row, cell.column, cause)
-        width = float(abs(sides.get("width", 0))) or None
+        width = abs(float(sides.get("width", 0))) or None
         return Figures(
             float(self._coupon(row, block, layer, cell, found)), float(100 - sides["mid"]), width, cell.column
         )

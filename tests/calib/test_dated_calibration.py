@@ -96,3 +96,12 @@ def test_a_price_column_and_a_maturity_date_are_read(quotes):
 def test_what_is_no_standard_contract_is_refused(quotes, row, header, message):
     with pytest.raises(sim.InputError, match=message):
         fit_hazard(copula_run(index_maturities=[5]), quotes(row, header=header), dated=True)
+
+
+def test_names_are_adjusted_to_a_dated_index(quotes, tmp_path):
+    (tmp_path / "names.csv").write_text("name,3Y bp,5Y bp\nA,60,80\nB,100,140\n")
+    path = quotes(f"{DAY},5,Index,0.8,100,upfront,")
+    run = copula_run(index_maturities=[5])
+    (fit,) = calib.calibrate(run, quotes=path, names=tmp_path / "names.csv", dated=True, threads=1).dates
+    assert fit.run.pool[0].hazard.until == (1108 / 365, 1838 / 365)
+    assert fit.quotes[0].model == pytest.approx(0.8, abs=0.001)  # a fiftieth of a basis point
