@@ -1,0 +1,97 @@
+"""Changes in the legs between runs on common random numbers, with their errors.
+
+Each run's replicates are added up in the same few bins. A change is then given as a jackknife: along the first axis,
+the estimate and then the estimate without each bin. Any smooth function of changes, taken along that axis, has its
+error from `jackknife_error`. That is the delta method, with every covariance between contracts and between changes.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sim.arrays import Floats
+from sim.montecarlo.regression import Prior, cross_fit, into_folds
+from sim.montecarlo.rounds import Accumulator
+from sim.montecarlo.summation import tally_blocks
+from sim.montecarlo.tally import Estimate, Tally, student_widening
+from sim.session import Session
+from sim.structural.sampler import Sampler
+
+_BINS = 64
+_ROUND_SECONDS = 0.25
+
+
+class Binned(NamedTuple):
+    """A run's sample, as bins that count for equally many replicates."""
+
+    values: Floats  # [bin, contract, PROTECTION or ANNUITY or EXPECTED_LOSS]
+    surprises: Floats  # [bin, contract, regressor]: the controls less their exact means
+    prior: Prior
+
+
+class BinnedSampler:
+    """The task of sampling a run into bins. It keeps its sums, so that a longer sample goes on from a shorter one."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler, self.span = sampler, sampler.span
+        self._shape = _BINS, len(sampler.legs.rows), 3 + sampler.prior.means.shape[1]
+        self._tally: Tally | None = None
+
+    def __call__(self, blocks: range) -> Tally:
+        sampler, design = self.sampler, self.sampler.design
+        values, _, outcomes = sampler.sample(design.strata, design.batches(blocks), sampler.run.run.seed)
+        figures = np.concatenate(
+            [values, sampler.controls.regressors(outcomes.controls) - sampler.prior.means], axis=-1
+        )
+        bins, numbers = np.zeros((len(blocks), *self._shape)), design.replicate_numbers(blocks)
+        np.add.at(bins, (np.arange(len(numbers)) // design.replicates, numbers % _BINS), figures)
+        return tally_blocks(bins.reshape(len(blocks), 1, -1, 1))
+
+    def sample(self, blocks: int, session: Session) -> Binned:
+        design, prior = self.sampler.design, self.sampler.prior
+        accumulator = Accumulator(self, session.workers, self._tally, _ROUND_SECONDS)
+        for _ in accumulator.rounds(blocks):
+            session.show(accumulator.blocks * design.block_paths, blocks * design.block_paths)
+        self._tally = tally = accumulator.tally()
+        counts = np.bincount(design.replicate_numbers(range(tally.blocks)) % _BINS)
+        means = tally.means().reshape(*self._shape, -1)[: len(counts), ..., 0]  # the sums come before the squares
+        mean, each = means.sum(axis=0) / design.replicates, counts.mean()
+        # Some bins hold one replicate more. Their departures from the mean have the right scatter all the same.
+        bins = mean + (tally.blocks * means - counts[:, None, None] * mean) / each
+        return Binned(
+            bins[..., :3], bins[..., 3:], Prior(0 * prior.means, prior.coefficients, prior.firmness / each**2)
+        )
+
+
+def combine(samples: Sequence[Binned], weights: Sequence[float | Floats]) -> Floats:
+    """The jackknife of a weighted sum of runs' legs, [1 + bin, contract, leg]. A weight may be one for each contract.
+
+    The same sum of the runs' controls serves as its control.
+    """
+    scales, prior = [np.reshape(weight, (-1, 1)) for weight in weights], samples[0].prior
+    values = np.sum([scale * sample.values for scale, sample in zip(scales, samples, strict=True)], axis=0)
+    bins = len(values)
+    if not prior.means.size:
+        total = values.sum(axis=0)
+        return np.concatenate([total[None] / bins, (total - values) / (bins - 1)])
+    surprises = np.sum([scale * sample.surprises for scale, sample in zip(scales, samples, strict=True)], axis=0)
+    folds = into_folds(values, surprises, np.arange(bins))
+    squares = folds[..., :, None] * folds[..., None, :]
+    total, products = folds.sum(axis=0), squares.sum(axis=0)
+
+    def fitted(total: Floats, products: Floats, count: int) -> Floats:
+        mean = total / count
+        covariance = (products / count - mean[..., :, None] * mean[..., None, :]) / (count - 1)
+        return cross_fit(Estimate(mean, covariance), count, prior)[0].mean
+
+    without = (fitted(total - folds[n], products - squares[n], bins - 1) for n in range(bins))
+    return np.array([fitted(total, products, bins), *without])
+
+
+def jackknife_error(figures: Floats) -> Floats:
+    """The standard error of `figures[0]`. It is 0 where nothing was sampled, and there are no bins."""
+    if (bins := len(figures) - 1) == 0:
+        return np.zeros_like(figures[0])
+    return np.asarray(math.sqrt((bins - 1) * student_widening(bins)) * figures[1:].std(axis=0))
