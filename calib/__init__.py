@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from calib.correlation import Correlations as Correlations
     from calib.correlation import implied_correlations as implied_correlations
     from calib.firm_statistics import estimate_firms as estimate_firms
+    from calib.hedges.outcome import Position as Position
+    from calib.hedges.outcome import Risk as Risk
+    from calib.hedges.risk import risk as risk
     from calib.outcome import Calibration as Calibration
     from calib.outcome import DateFit as DateFit
     from calib.outcome import NameFit as NameFit
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "calibrate": "calib.calibration",
     "estimate_firms": "calib.firm_statistics",
+    "risk": "calib.hedges.risk",
+    **dict.fromkeys(("Position", "Risk"), "calib.hedges.outcome"),
     "Dialect": "calib.tables.dialect",
     **dict.fromkeys(("Correlations", "implied_correlations"), "calib.correlation"),
     **dict.fromkeys(("Calibration", "DateFit", "NameFit", "OptionFit", "QuoteFit"), "calib.outcome"),

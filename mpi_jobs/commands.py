@@ -19,6 +19,7 @@ from mpi_jobs.price_command import price
 from mpi_jobs.process import BAD_INPUT, FAILED, Process
 from mpi_jobs.ranks import RankFailure, Ranks
 from mpi_jobs.read_command import read
+from mpi_jobs.risk_command import risk
 from mpi_jobs.show_command import show
 from mpi_jobs.signals import INTERRUPTED, STOPPED
 from mpi_jobs.slurm_command import slurm
@@ -90,5 +91,5 @@ def list_presets(name: str | None) -> None:
         raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
 
 
-for _command in (price, show, merge, sweep, calibrate, convert, options, bias, firms, read, doctor, slurm, batch):
+for _command in (price, show, merge, sweep, calibrate, convert, options, risk, bias, firms, read, doctor, slurm, batch):
     cli.add_command(_command)

@@ -1,0 +1,104 @@
+"""Positions as weights on the legs of a run's contracts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from calib.hedges.outcome import Position
+from calib.tables.cells import parse_tenor
+from calib.tables.positions import checked
+from sim.arrays import Floats, Ints
+from sim.contracts.legs import ANNUITY, PROTECTION
+from sim.errors import InputError
+from sim.models.run import Run
+from sim.runfile import load_run
+
+
+def with_contracts(run: Run, positions: Sequence[Position]) -> Run:
+    """The run with each position's contract, and with the index at the maturity of every tranche."""
+    for number, position in enumerate(positions, start=1):
+        try:
+            run = _with_position(run, checked(position))
+        except ValueError as error:
+            cause = str(error).removeprefix("run: ").replace(" (as overridden)", "")
+            raise InputError(f"position {number}{f' ({position.label})' if position.label else ''}: {cause}") from None
+    for maturity in run.contracts.tranche_maturities if run.contracts.tranches else ():
+        run = _with_position(run, Position(side="buy", notional=1, maturity=maturity))
+    return run
+
+
+def _with_position(run: Run, position: Position) -> Run:
+    contracts, layer, maturity = run.contracts, (position.attach, position.detach), _maturity(position)
+    key = "index_maturities" if _is_index(position) else "tranche_maturities"
+    changes: dict[str, Any] = {}
+    held, time = getattr(contracts, key), contracts.time_of(maturity)
+    if not any(_same([time], [contracts.time_of(each)]) for each in held):
+        changes[f"contracts.{key}"] = [*held, maturity]
+    if not (_is_index(position) or any(_same(layer, (each.attach, each.detach)) for each in contracts.tranches)):
+        changes["contracts.tranches"] = [
+            *(tranche.model_dump(exclude_none=True) for tranche in contracts.tranches),
+            {"attach": position.attach, "detach": position.detach},
+        ]
+    return load_run(run, overrides=changes) if changes else run
+
+
+def _maturity(position: Position) -> float | str | date:
+    """As a run file would have it, where a tenor has fewer spellings."""
+    years = parse_tenor(position.maturity) if isinstance(position.maturity, str) else None
+    return position.maturity if years is None else years
+
+
+def _is_index(position: Position) -> bool:
+    return (position.attach, position.detach) == (0, 1)
+
+
+def _same(first: Sequence[float], second: Sequence[float]) -> bool:
+    return all(math.isclose(a, b, abs_tol=1e-9) for a, b in zip(first, second, strict=True))
+
+
+class Book:
+    """The holdings whose risk is found: a unit of each contract, then each position, then the positions' total.
+
+    `weights` is [holding, contract, PROTECTION or ANNUITY], on legs per unit of outstanding notional.
+    """
+
+    def __init__(self, run: Run, positions: Sequence[Position], legs: Floats) -> None:
+        self.rows = rows = run.contracts.rows
+        # For each contract, the index of its maturity.
+        self.index_of: Ints = np.array([self._row(True, row.maturity, 0.0, 1.0) for row in rows])
+        par = 1e4 * legs[:, PROTECTION] / np.maximum(legs[:, ANNUITY], 1e-300)
+        coupons = np.array(
+            [par[n] * bool(row.factor) if row.running_bp is None else row.running_bp for n, row in enumerate(rows)]
+        )
+        self.unit = np.stack([np.ones(len(rows)), -coupons / 1e4], axis=-1)
+        held = np.zeros((len(positions), len(rows), 2))
+        self.positions: list[Position] = []
+        for weights, position in zip(held, positions, strict=True):
+            time = run.contracts.time_of(_maturity(position))
+            n = self._row(_is_index(position), time, position.attach, position.detach)
+            coupon = float(coupons[n] if position.coupon_bp is None else position.coupon_bp)
+            bought = position.notional * rows[n].factor * (1 if position.side == "buy" else -1)
+            weights[n] = bought, -bought * coupon / 1e4
+            self.positions.append(replace(position, maturity=rows[n].maturity, coupon_bp=coupon))
+        self.weights = np.concatenate([np.eye(len(rows))[..., None] * self.unit, held, held.sum(axis=0)[None]])
+
+    def _row(self, is_index: bool, *terms: float) -> int:
+        return next(
+            n
+            for n, row in enumerate(self.rows)
+            if row.is_index == is_index and _same((row.maturity, row.attach, row.detach), terms)
+        )
+
+    def values(self, legs: Floats) -> Floats:
+        """From [..., contract, leg] to [..., holding]. A NaN reaches only the holdings that have its contract."""
+        unknown = np.isnan(legs).any(axis=-1) @ self.weights.any(axis=-1).T
+        return np.where(unknown, np.nan, np.einsum("...cl,hcl->...h", np.nan_to_num(legs), self.weights))
+
+    def per_index(self, changes: Floats) -> Floats:
+        """Changes in the legs, over the change in value of the index of the same maturity. NaN where that is 0."""
+        index = (changes * self.unit).sum(axis=-1)[..., self.index_of, None]
+        return np.asarray(changes / np.where(np.abs(index) > 1e-14, index, np.nan))

@@ -1,0 +1,162 @@
+"""The pairs of runs whose differences are the sensitivities. docs/risk.md lists their sizes and what they hold."""
+
+import math
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sim.errors import InputError
+from sim.models.copula import CopulaGroup
+from sim.models.intensity import IntensityRun, Names
+from sim.models.run import Group, Run
+from sim.models.shi_chadam import LeveredFirms, ShiChadamRun
+from sim.models.steps import Steps, as_curve
+from sim.models.structural import Firms, StructuralRun
+from sim.runfile import load_run
+
+Window = tuple[float, float]
+ALWAYS: Window = (0.0, math.inf)
+
+# Legs are linear in one name's law of default, so a lone name takes a large bump on one side.
+_LONE_NAME_FACTOR = 10
+_ADDED_INTENSITY, _SHIFT = 1e-3, 1e-5
+_RECOVERY, _RATE, _VARIANCE, _CATASTROPHE = 0.01, 25e-4, 0.1, 5e-4
+
+
+class NotApplicable(Exception):
+    """The run has no such sensitivity. The message says why."""
+
+
+class Bump(NamedTuple):
+    low: Run
+    high: Run
+    units: float  # between the two, of those in which the sensitivity is given
+    description: str
+
+
+def intensity_bump(run: Run, size: float, groups: Collection[int] | None = None, window: Window = ALWAYS) -> Bump:
+    """Scale the default intensities of some groups, or of all, within a window of time."""
+    chosen = range(len(run.pool)) if groups is None else groups
+
+    def moved(factor: float, added: float = 0.0) -> Run:
+        pool = (_scaled(group, factor, added, window) if n in chosen else group for n, group in enumerate(run.pool))
+        return run.model_copy(update={"pool": tuple(pool)})
+
+    if window != ALWAYS and isinstance(run, ShiChadamRun):
+        raise NotApplicable(
+            "no parameter of the shi-chadam model moves one tenor with the others held. "
+            "Give a run whose contracts have one maturity."
+        )
+    if window != ALWAYS and isinstance(run, IntensityRun):  # a part of an affine path cannot be scaled
+        return Bump(moved(1.0), moved(1.0, _SHIFT), 1.0, f"every name's shift is raised by {1e4 * _SHIFT:g}bp a year")
+    what = _SCALED[type(run.pool[0])]
+    curves = [_steps(run.pool[n]) for n in chosen]
+    ends = [window[0], min(window[1], run.contracts.horizon)]
+    if all(steps is not None and not np.diff(as_curve(steps).integral(ends)).any() for steps in curves):
+        description = f"{what}, which are zero, are raised by {1e4 * _ADDED_INTENSITY:g}bp a year"
+        return Bump(moved(1.0), moved(1.0, _ADDED_INTENSITY), 1.0, description)
+    if groups is not None and sum(run.pool[n].names for n in chosen) == 1:
+        size *= _LONE_NAME_FACTOR
+        return Bump(run, moved(1 + size), 1.0, f"{what} of a lone name are raised by {size:.0%}")
+    return Bump(moved(1 - size), moved(1 + size), 1.0, f"{what} are scaled by {size:.0%} each way")
+
+
+_SCALED: dict[type[Group], str] = {
+    Firms: "the own jump intensities",
+    CopulaGroup: "the hazard rates",
+    Names: "the whole intensity paths",
+    LeveredFirms: "the asset variances",
+}
+
+
+def _steps(group: Group) -> float | Steps | None:
+    return (
+        group.jump_intensity if isinstance(group, Firms) else group.hazard if isinstance(group, CopulaGroup) else None
+    )
+
+
+def _scaled(group: Group, factor: float, added: float, window: Window) -> Group:
+    """Not validated: a bump may pass bounds that are there to catch slips in typing."""
+
+    def stepped(steps: float | Steps) -> Steps:
+        curve = as_curve(steps)
+        starts = np.array(sorted({0.0, *curve.knots, *window} - {math.inf}))
+        rates, inside = curve.rate(starts), (starts >= window[0]) & (starts < window[1])
+        return Steps.model_construct(
+            until=(*starts[1:].tolist(), float(starts[-1]) + 1),
+            rates=tuple(np.where(inside, factor * rates + added, rates).tolist()),
+        )
+
+    changes: dict[str, Any]
+    if (steps := _steps(group)) is not None:
+        changes = {"jump_intensity" if isinstance(group, Firms) else "hazard": stepped(steps)}
+    elif isinstance(group, Names):
+        changes = {"loading": factor * group.loading}
+        if group.shift or window != ALWAYS:
+            changes["shift"] = stepped(group.shift or 0.0)
+        if own := group.own:  # a multiple of a basic affine process is another
+            levels = {key: factor * getattr(own, key) for key in ("initial", "mean", "jump_mean")}
+            changes["own"] = own.model_copy(update=levels | {"vol": math.sqrt(factor) * own.vol})
+        else:  # in Eckner's form the loading scales the rest
+            changes["own_initial"] = factor * (group.own_initial or 0.0)
+    else:
+        # Shi's firms have no intensity. Default depends on variance times time, so this speeds its clock.
+        assert isinstance(group, LeveredFirms)
+        changes = {"volatility": math.sqrt(factor) * group.volatility}
+    return group.model_copy(update=changes)
+
+
+def recovery_bump(run: Run) -> Bump:
+    def overrides(shift: float) -> dict[str, Any]:
+        return {f"pool[{n}].recovery": round(group.recovery + shift, 12) for n, group in enumerate(run.pool)}
+
+    return _either_way(run, overrides, _RECOVERY, 0.01, "every group's recovery moves by 1 point")
+
+
+def rate_bump(run: Run) -> Bump:
+    return _either_way(run, run.market.shifted, _RATE, 1e-4, f"every zero rate moves by {1e4 * _RATE:g}bp")
+
+
+def variance_bump(run: Run) -> Bump:
+    if not isinstance(run, StructuralRun):
+        raise NotApplicable(f"defaults in the {run.model} model depend on no market variance.")
+    if not any(factor.initial or factor.kappa * factor.mean for factor in run.market.variance):
+        raise NotApplicable("the market's initial and long-run variances are zero, so there is nothing to scale.")
+
+    def overrides(shift: float) -> dict[str, Any]:
+        return {
+            f"market.variance[{n}].{key}": (1 + shift) * getattr(factor, key)
+            for n, factor in enumerate(run.market.variance)
+            for key in ("initial", "mean")
+        }
+
+    description = f"the market's initial and long-run variances are scaled by {_VARIANCE:.0%}"
+    return _either_way(run, overrides, _VARIANCE, 0.01, description)
+
+
+def catastrophe_bump(run: Run) -> Bump:
+    if not isinstance(run, StructuralRun):
+        raise NotApplicable(f"the {run.model} model has no catastrophe.")
+    intensity = run.market.catastrophe.intensity
+
+    def overrides(shift: float) -> dict[str, Any]:
+        if isinstance(intensity, Steps):
+            return {"market.catastrophe.intensity.rates": [rate + shift for rate in intensity.rates]}
+        return {"market.catastrophe.intensity": intensity + shift}
+
+    description = f"the catastrophe's intensity moves by {1e4 * _CATASTROPHE:g}bp a year"
+    return _either_way(run, overrides, _CATASTROPHE, 1e-4, description)
+
+
+def _either_way(run: Run, overrides: Callable[[float], dict[str, Any]], size: float, unit: float, what: str) -> Bump:
+    """A central difference, or a one-sided one where the other side is not a valid run."""
+    sides = {}
+    for sign in (-1, 1):
+        with suppress(InputError):
+            sides[sign] = load_run(run, overrides=overrides(sign * size))
+    if not sides:
+        raise NotApplicable(f"the run is at its bounds both ways when {what}.")
+    way = "each way" if len(sides) == 2 else "upwards only" if 1 in sides else "downwards only"
+    return Bump(sides.get(-1, run), sides.get(1, run), len(sides) * size / unit, f"{what} {way}")

@@ -1,0 +1,148 @@
+"""Positions in the index and its tranches, from a user's table or from a line of words."""
+
+import datetime
+import os
+import re
+from collections.abc import Callable
+from typing import Literal, TypeVar
+
+from calib.hedges.outcome import Position
+from calib.tables.cells import fold, is_number, parse_date, parse_figure, parse_tenor, shown
+from calib.tables.dialect import PLAIN, Dialect
+from calib.tables.quote_columns import COLUMNS, Layer, parse_layer
+from calib.tables.table import Column, Row, Table, read_table
+from sim.errors import InputError
+
+T = TypeVar("T")
+
+_COLUMNS = {
+    "side": ("protection", "direction", "buy sell", "buy or sell"),
+    "notional": ("original notional", "amount", "size", "nominal"),
+    **{key: COLUMNS[key] for key in ("tranche", "attach", "detach", "maturity")},
+    "coupon": ("running", "running coupon", "running spread", "fixed rate", "cpn"),
+    "label": ("name", "trade", "trade id", "id"),
+}
+_SIDES: dict[str, Literal["buy", "sell"]] = {
+    **dict.fromkeys(("buy", "b", "bought", "buyer"), "buy"),
+    **dict.fromkeys(("sell", "s", "sold", "seller"), "sell"),
+}
+_MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "bn": 1e9}
+_COUPON_SIZES = {"bp": (10.0, 100_000.0), "decimal": (0.0, 0.1)}
+_POINT_SIZES = {"decimal": (0.0, 1.0), "percent": (1.0, 100.0)}
+
+
+def read_positions(
+    source: str | os.PathLike[str], dialect: Dialect = PLAIN
+) -> tuple[tuple[Position, ...], tuple[str, ...]]:
+    """The positions in the file's order, and what to tell the user of how it was read."""
+    table = read_table(source, _COLUMNS, dialect, fits=lambda table: table.has("side"))
+    side = table.require("side", "Add one that says buy or sell, of protection.")
+    notional, maturity, coupon = table.require("notional"), table.require("maturity"), table.column("coupon")
+    if unread := [column.title for column in table.others]:
+        table.remarks.append(f"{table.place}: these columns are not read: {', '.join(unread)}.")
+    coupon_unit, layer_of = table.bare_unit("coupon", [coupon], _COUPON_SIZES, "bp percent decimal"), _layers(table)
+
+    def position(row: Row) -> Position:
+        text = table.text(row, notional)
+        amount = table.number(row, notional) if is_number(text) else _cell(table, row, notional, _notional)
+        text = table.text(row, maturity)
+        is_tenor = parse_tenor(text) is not None
+        is_years = table.is_blank(row, maturity) or (is_number(text) and (table.number(row, maturity) or 0) < 20_000)
+        attach, detach = layer_of(row)
+        found = Position(
+            side=_cell(table, row, side, _side),
+            notional=amount or 0.0,
+            maturity=text if is_tenor else table.tenor(row, maturity) if is_years else table.date(row, maturity),
+            attach=attach,
+            detach=detach,
+            coupon_bp=table.number(row, coupon, "bp", coupon_unit),
+            label=table.text(row, table.column("label")),
+        )
+        try:
+            return checked(found)
+        except InputError as error:
+            raise table.error(row, None, str(error)) from None
+
+    return tuple(map(position, table.rows)), tuple(dict.fromkeys(table.remarks))
+
+
+def parse_position(text: str) -> Position:
+    """From words such as "sell 10m 3-7% 5Y 100bp", between spaces or commas. The coupon may be left out."""
+    words = re.split(r"\s*,\s*|\s+", text.strip())
+    try:
+        if len(words) not in (4, 5):
+            raise InputError("give a side, a notional, a tranche, a maturity and any coupon, as in sell,10m,3-7,5,100.")
+        attach, detach = _layer(words[2])
+        coupon = float(parse_figure(words[4]).to("bp", "bp")) if len(words) == 5 else None
+        side, notional, maturity = _side(words[0]), _notional(words[1]), _maturity(words[3])
+        return checked(
+            Position(side=side, notional=notional, maturity=maturity, attach=attach, detach=detach, coupon_bp=coupon)
+        )
+    except InputError as error:
+        raise InputError(f"--position {text}: {error}") from None
+
+
+def checked(position: Position) -> Position:
+    """Raises InputError with the cause and the mend. The run judges the maturity."""
+    if position.side not in ("buy", "sell"):
+        raise InputError(f"{position.side!r} is not a side. Write buy or sell, of protection.")
+    if not 0 < position.notional <= 1e15:
+        raise InputError(f"the notional is {position.notional:g}. Give a positive one, and let the side set the sign.")
+    if not 0 <= position.attach < position.detach - 1e-6 <= 1:
+        points = f"{100 * position.attach:g}-{100 * position.detach:g}%"
+        raise InputError(f"{points} is not a tranche. Give rising points from 0 to 100%.")
+    if (coupon := position.coupon_bp) and not 1 <= coupon <= 100_000:
+        raise InputError(f"the coupon is {coupon:g}bp. Give 0, or from 1 to 100,000bp.")
+    return position
+
+
+def _layers(table: Table) -> Callable[[Row], Layer]:
+    if not table.has("attach", "detach"):
+        tranche = table.require("tranche", "Add one that says index or 3-7%, or add attach and detach.")
+        return lambda row: _cell(table, row, tranche, _layer)
+    columns = table.require("attach"), table.require("detach")
+    unit = table.flagged_unit("attach") or table.bare_unit("detach", columns[1:], _POINT_SIZES)
+
+    def layer(row: Row) -> Layer:
+        attach, detach = (table.number(row, column, bare=unit) for column in columns)
+        if attach is None or detach is None:
+            raise table.error(row, None, "it lacks an attachment or a detachment. For the index give 0 and 100%.")
+        return attach, detach
+
+    return layer
+
+
+def _cell(table: Table, row: Row, column: Column, parse: Callable[[str], T]) -> T:
+    text = table.text(row, column)
+    try:
+        return parse(text)
+    except InputError as error:
+        raise table.error(row, column, str(error)) from None
+
+
+def _side(text: str) -> Literal["buy", "sell"]:
+    # Long and short are refused: desks mean the risk by them as often as the protection.
+    if side := _SIDES.get(fold(text).replace("protection", "").strip(" _-")):
+        return side
+    raise InputError(f"{shown(text)} is not a side. Write buy or sell, of protection.")
+
+
+def _notional(text: str) -> float:
+    found = re.fullmatch(rf"(-?\d+(?:\.\d+)?(?:e\+?\d\d?)?) ?({'|'.join(_MULTIPLES)})?", fold(text))
+    if not found:
+        raise InputError(f"{shown(text)} is not a notional. Write it as 10000000, 1e7 or 10m.")
+    return float(found[1]) * _MULTIPLES.get(found[2], 1.0)
+
+
+def _layer(text: str) -> Layer:
+    if layer := parse_layer(text):
+        return layer
+    raise InputError(f"{shown(text)} is not a tranche. Write index, or its points as in 3-7%.")
+
+
+def _maturity(text: str) -> float | str | datetime.date:
+    if parse_tenor(text) is not None:
+        return text
+    if is_number(text) and (years := float(parse_figure(text).value)) < 20_000:
+        return years
+    return parse_date(text)

@@ -1,0 +1,24 @@
+"""`tranchesim risk`."""
+
+import csv
+
+import calib
+
+RISK = "tranchesim", "risk", "small.toml"
+
+
+def test_ranks_give_the_digits_of_one_thread_and_a_table(shell, small_run):
+    (book := shell.folder / "book.csv").write_text("label,side,notional,tranche,maturity\n=1+1,sell,1e7,0-15%,1\n")
+    printed = shell.prices(*RISK, "--positions", book, "--sensitivities", "all", "--table", "risk.csv", ranks=3)
+    assert printed == calib.risk(small_run, positions=book, sensitivities="all", threads=1).to_dict()
+    assert {"index_delta", "index_delta_se", "base_correlation", "spread_bp"} <= printed["tranches"][0].keys()
+    assert printed["tranches"][1]["base_correlation"] is None
+    with (shell.folder / "risk.csv").open() as table:
+        (row,) = (row for row in csv.DictReader(table) if (row["kind"], row["figure"]) == ("position", "value"))
+    assert (row["label"], float(row["value"])) == ("'=1+1", printed["total"]["value"])
+
+
+def test_the_readable_table_and_a_refusal(shell):
+    text = shell.run(*RISK, "--position", "sell,10m,0-15,1", "--sensitivities", "dv01").stdout
+    assert all(words in text for words in ("Total", "DV01, per bp at 0.5 years", "500,000", "scaled by 10% each way"))
+    assert "recovery" in shell.refusal(*RISK, "--sensitivities", "recovry")
