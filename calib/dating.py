@@ -66,8 +66,8 @@ def dating_notes(quotes: Sequence[CreditQuote], run: Run) -> list[str]:
     """Which contracts the quotes were taken for."""
     dated = [(quote, quote.given) for quote in quotes if quote.given]
     ends = {given.maturity: run.contracts.dates_of(quote.term) for quote, given in dated}
-    listed = ", ".join(f"{years:.3g} years on {dates.maturity}" for years, dates in sorted(ends.items()) if dates)
-    notes = [f"Valued on {run.contracts.valuation_date}. The contracts end: {listed}."] * bool(listed)
+    listed = ", ".join(f"the {years:.3g}-year on {dates.maturity}" for years, dates in sorted(ends.items()) if dates)
+    notes = [f"Valued on {run.contracts.valuation_date}. Maturities: {listed}."] * bool(listed)
     if coupons := [quote.running_bp for quote, given in dated if given.upfront_pct != quote.upfront_pct]:
         notes.append(
             f"The index's spreads are quoted spreads: ISDA's standard model turns them into upfronts on "

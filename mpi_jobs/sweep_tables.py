@@ -29,11 +29,16 @@ def print_sweep(sweep: Sweep, as_json: bool) -> None:
 
 
 def _longest(result: Result) -> dict[str, tuple[str, str]]:
-    found = {}
+    found, contracts = {}, result.run.contracts
+    # Columns are named by the maturity as written, which stays the same over valuation dates.
+    terms = contracts.index_maturities + contracts.tranche_maturities
+    written = {contracts.time_of(term): f"{term:g}y" if isinstance(term, float) else str(term) for term in terms}
     for quotes in (result.index, result.tranches):
         longest = max((quote.maturity for quote in quotes), default=0)
         for quote in (quote for quote in quotes if quote.maturity == longest):
-            name = f"{longest:g}y {'index' if quotes is result.index else tranche_name(quote.attach, quote.detach)}"
+            name = (
+                f"{written[longest]} {'index' if quotes is result.index else tranche_name(quote.attach, quote.detach)}"
+            )
             if quote.upfront_pct is None:
                 found[f"{name}\nbp"] = with_error(quote.spread_bp, quote.spread_bp_se)
             else:

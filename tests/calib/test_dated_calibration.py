@@ -47,7 +47,7 @@ def test_each_date_is_valued_on_itself_whatever_the_quotation(quotes):
     assert tuple(fit.run.contracts.valuation_date for fit in fits) == days
     assert [fit.quotes[0].maturity for fit in fits] == [5, 5, 834 / 365]
     assert fits[2].run.contracts.index_maturities == (date(2012, 12, 20), 5)
-    assert "5 years on 2015-09-20" in fits[1].notes[-1]
+    assert "5-year on 2015-09-20" in fits[1].notes[-1]
     # The search stops within a small part of the bid-ask, which is worth 4e-5 of hazard.
     assert [fit.run.pool[0].hazard for fit in fits] == pytest.approx([0.03] * 3, abs=1e-5)
 
