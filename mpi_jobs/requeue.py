@@ -22,7 +22,10 @@ def run_or_requeue(command: Sequence[str], mpi: str, most: int) -> int:
     restarts = int(os.environ.get("SLURM_RESTART_COUNT", "0"))
     if restarts:  # or each start would throw away the work of the last
         command = [word for word in command if word != "--overwrite"]
-    status = signals.STOPPED if signals.received() else _run_step([*_srun(mpi), *command])
+    srun = _srun(mpi)
+    if "--mpi=pmi2" in srun:
+        _skip_steps(restarts)
+    status = signals.STOPPED if signals.received() else _run_step([*srun, *command])
     if status == 0:
         return 0
     job = _job()
@@ -61,6 +64,16 @@ def _srun(mpi: str) -> list[str]:
     if cpus := os.environ.get("SLURM_CPUS_PER_TASK"):  # from 22.05 srun does not inherit it
         words.append(f"--cpus-per-task={cpus}")
     return words
+
+
+def _skip_steps(count: int) -> None:
+    """Use up step numbers, which begin again at each start of a job.
+
+    MPICH names its shared memory by job and step, and cannot start on what a killed step of that name left behind.
+    """
+    for _ in range(count):
+        if not signals.received():
+            subprocess.run(["srun", "--quiet", "--nodes=1", "--ntasks=1", "--mpi=none", "--export=ALL", "true"])
 
 
 def _run_step(words: Sequence[str]) -> int:
