@@ -112,7 +112,7 @@ def calibrate(
     """
     from calib.calibration import read_study
     from calib.recipe import Recipe
-    from mpi_jobs.calibration_job import identity_of, run_calibration
+    from mpi_jobs.calibration_job import calibration, identity_of
     from mpi_jobs.calibration_outputs import Outputs
     from mpi_jobs.calibration_tables import print_calibration
     from mpi_jobs.continuation import save_interval
@@ -125,8 +125,9 @@ def calibrate(
     outputs = Outputs(study, output, table, inputs, overwrite)
     path = Path(result) if result else Path(output or "").parent / identity_of(study).file_name(source, "-calibration")
     check_output(path, [*inputs, output, table])
-    found = run_calibration(study, process.workers(run.run.threads), outputs, path, save_interval(run), overwrite)
-    print_calibration(found, as_json)
+    with calibration(study, process.workers(run.run.threads), path, save_interval(run), overwrite) as found:
+        print_calibration(found, as_json)
+        outputs.write(found)
     failures = [fit for fit in found.dates if fit.error]
     for fit in failures:
         _log.error("Error, on %s: %s", fit.date, fit.error)

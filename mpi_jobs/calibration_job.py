@@ -2,6 +2,8 @@
 
 import hashlib
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from calib.alternation import Markets, settle_markets
@@ -10,7 +12,6 @@ from calib.days import Study
 from calib.outcome import Calibration
 from calib.workshop import Workshop
 from mpi_jobs.calibration_file import store_date, store_markets, stored_calibration, stored_markets
-from mpi_jobs.calibration_outputs import Outputs
 from mpi_jobs.continuation import Identity, code_digest
 from mpi_jobs.hdf5 import CALIBRATION
 from mpi_jobs.journal import Journal, journal
@@ -37,18 +38,16 @@ def identity_of(study: Study) -> Identity:
     return Identity(study.run.to_dict() | {"recipe": study.recipe.model_dump(mode="json"), "tables": tables}, code)
 
 
-def run_calibration(
-    study: Study, workers: Workers, outputs: Outputs, path: Path, seconds: float, overwrite: bool
-) -> Calibration:
+@contextmanager
+def calibration(study: Study, workers: Workers, path: Path, seconds: float, overwrite: bool) -> Iterator[Calibration]:
+    """The last save comes on leaving, so that a fit which cannot be saved is still reported."""
     with journal(path, CALIBRATION, identity_of(study), seconds, overwrite, "--result") as book:
         with progress_display() as show:
             workshop = Workshop(workers, _log.info, show)
             _fit(study, _markets(study, workshop, book), workshop, book)
         book.finish()
-        found = stored_calibration(book.file, path)
+        yield stored_calibration(book.file, path)
     _log.info("Wrote %s", path)
-    outputs.write(found)
-    return found
 
 
 def _markets(study: Study, workshop: Workshop, book: Journal) -> Markets:

@@ -110,9 +110,9 @@ def sweep(
                 _log.info("%d of %d points are done.", count, len(points))
         book.finish()
         found = stored_sweep(book.file, path)
+        print_sweep(found, as_json)  # before the last save, which may fail
     write_atomically(sheet, sweep_table(found, sheet.suffix.lower()))
     _log.info("Wrote %s and %s", path, sheet)
-    print_sweep(found, as_json)
     failures = [point for point in found.points if not point.result or point.result.precision_reached is False]
     for point in failures:
         _log.error("Error, at %s: %s", point.values, point.error or "the cap on paths came before the precision.")
