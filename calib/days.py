@@ -92,6 +92,12 @@ def plan_study(
     return Study(run, recipe, tuple(days), problems, next(sources), next(sources), tuple(notes))
 
 
+def days_of(table: Dated[CreditQuote], date: Day) -> dict[Day, tuple[CreditQuote, ...] | InputError]:
+    """The quotes of that date or of each, or why they could not be read."""
+    days = _dates([table], date)
+    return {day: InputError(table.problems[day]) if day in table.problems else _on(table, day) for day in days}
+
+
 def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) -> None:
     if not (quotes or options or curves):
         raise InputError(

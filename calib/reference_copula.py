@@ -10,7 +10,7 @@ from calib.reference_hazards import Hazards
 from sim.analytic.copula import copula_snapshot
 from sim.analytic.mixture import exposure
 from sim.arrays import Floats
-from sim.contracts.legs import ANNUITY, PROTECTION, Legs
+from sim.contracts.legs import PROTECTION, Legs
 from sim.models.run import Run
 
 _FIRST_NODES, _MOST_NODES = 21, 81
@@ -24,44 +24,64 @@ def correlation_at(place: float) -> float:
 
 
 class ReferenceCopula:
-    """The run's names, recoveries, curve and contracts, with these hazards."""
+    """The run's names, recoveries, curve and contracts, with these hazards. `raised` are a standard error higher."""
 
-    def __init__(self, run: Run, hazards: Hazards) -> None:
-        self.contracts, self.legs = run.contracts, Legs(run.contracts, run.market.curve)
+    def __init__(self, run: Run, hazards: Hazards, raised: Hazards | None = None) -> None:
+        self.layers, self.legs = run.contracts.layers, Legs(run.contracts, run.market.curve)
         names, recoveries = [group.names for group in run.pool], [[group.recovery] for group in run.pool]
-        self._pool = exposure(names, run.name_weights, recoveries, run.contracts.layers)
+        self._pool = exposure(names, run.name_weights, recoveries, self.layers)
         self._hazards = hazards(self.legs.times[1:])
+        self._known: dict[float, Floats] = {}
+        self._raised = ReferenceCopula(run, raised) if raised else None
 
     def history(self, correlation: float) -> Floats:
         loadings = np.full(self._hazards.shape[1], math.sqrt(correlation))
         curves = [copula_snapshot(self._pool, hazards, loadings, with_law=False).curves for hazards in self._hazards]
         return self.legs.history(self.legs.times[1:], np.stack(curves, axis=-1))
 
+    def width(self, row: int) -> float:
+        """What is outstanding of a row's tranche, as a share of the surviving pool."""
+        contract = self.legs.rows[row]
+        attach, detach = self.layers[contract.layer]
+        return detach - attach if contract.factor else 0.0
+
     @property
     def places(self) -> Floats:
-        """Where the copula has been evaluated, and the series are exact."""
+        """Where the series are exact."""
         return np.asarray(chebyshev.chebpts2(len(self._series)), float)
 
-    def value(self, row: int, coupon: float) -> Chebyshev:
-        """Protection less premium of a row of the contracts, by place."""
-        return Chebyshev(self._series[:, row, PROTECTION] - coupon * self._series[:, row, ANNUITY])
+    def series(self, holding: Floats) -> Chebyshev:
+        """The value of amounts of the legs, [row, leg], by place."""
+        return Chebyshev((self._series * holding).sum(axis=(1, 2)))
 
-    def annuity(self, row: int) -> Chebyshev:
-        return Chebyshev(self._series[:, row, ANNUITY])
+    def exact(self, holding: Floats, place: float) -> float:
+        return float((self._legs_at(place) * holding).sum())
+
+    def value(self, holding: Floats, place: float) -> float:
+        """From the copula where it has been evaluated, and elsewhere from the series."""
+        return self.exact(holding, place) if place in self._known else float(self.series(holding)(place))
+
+    def shift(self, holding: Floats, place: float) -> float:
+        """What the raised hazards add to the value. An error needs few digits, so a few places do."""
+        if self._raised is None:
+            return 0.0
+        places = chebyshev.chebpts2(_FIRST_NODES)[::4].tolist()
+        shifts = [self._raised.exact(holding, each) - self.exact(holding, each) for each in places]
+        return float(Chebyshev.fit(places, shifts, len(places) - 1)(place))
+
+    def _legs_at(self, place: float) -> Floats:
+        if place not in self._known:
+            self._known[place] = self.legs.value(self.history(correlation_at(place)))
+        return self._known[place]
 
     @cached_property
     def _series(self) -> Floats:
         """[term, row, leg]. One evaluation serves every row, so this is cheaper than a search for each root."""
-
-        def legs_at(places: Floats) -> Floats:
-            return self.legs.value(np.array([self.history(correlation_at(place)) for place in places.tolist()]))
-
-        values = legs_at(chebyshev.chebpts2(_FIRST_NODES))
+        nodes = _FIRST_NODES
         while True:
-            nodes = len(values)
+            values = np.array([self._legs_at(place) for place in chebyshev.chebpts2(nodes).tolist()])
             series = chebyshev.chebfit(chebyshev.chebpts2(nodes), values.reshape(nodes, -1), nodes - 1)
             series = np.reshape(series, values.shape)
             if nodes >= _MOST_NODES or np.abs(series[-2:, :, PROTECTION]).max() < _TOLERANCE:
                 return np.asarray(series)
-            between = legs_at(chebyshev.chebpts2(2 * nodes - 1)[1::2])
-            values = np.insert(values, np.arange(1, nodes), between, axis=0)
+            nodes = 2 * nodes - 1  # which keeps those that are known

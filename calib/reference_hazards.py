@@ -1,12 +1,17 @@
 """Hazard rates for the Gaussian copula in which a run's tranches are quoted."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from sim.analytic import affine
 from sim.analytic.first_passage import default_probability
 from sim.arrays import Floats
+from sim.contracts.legs import ANNUITY, LOSS, PROTECTION, WRITE_DOWN, Legs
+from sim.errors import PricingError
 from sim.models.copula import CopulaRun
 from sim.models.intensity import IntensityRun
 from sim.models.run import Run
@@ -28,10 +33,49 @@ def result_hazards(result: Result) -> Hazards:
     def hazards(times: Floats) -> Floats:
         shapes = relative_hazards(run, times)
         return (
-            shapes if isinstance(run, CopulaRun) else scaled(run, shapes, np.interp(times, losses.time, losses.index))
+            shapes if isinstance(run, CopulaRun) else _scaled(run, shapes, np.interp(times, losses.time, losses.index))
         )
 
     return hazards
+
+
+def raised_hazards(result: Result) -> Hazards | None:
+    """Those of an expected loss that is a standard error higher at every date, if it has an error."""
+    losses = result.expected_losses
+    if not losses.index_se.any():
+        return None
+    return result_hazards(replace(result, expected_losses=replace(losses, index=losses.index + losses.index_se)))
+
+
+def index_hazards(run: Run, prices: Mapping[int, tuple[float, float]]) -> Hazards:
+    """Bootstrapped from the index's coupon and upfront by row: a multiple of the run's hazards between maturities."""
+    legs = Legs(run.contracts, run.market.curve)
+    times = legs.times[1:]
+    steps = np.maximum(
+        np.diff(relative_hazards(run, times), axis=0, prepend=0.0), _LEAST * np.diff(legs.times)[:, None]
+    )
+    sizes = run.name_weights * [group.names for group in run.pool]
+    severity = sizes * [1 - group.recovery for group in run.pool]
+
+    def miss(log_multiple: float, row: int, first: int) -> float:
+        trial = np.concatenate([steps[:first], steps[first:] * math.exp(log_multiple)])
+        chances, curves = -np.expm1(-np.cumsum(trial, axis=0)), np.zeros((legs.history_shape[0], 2, len(times)))
+        curves[0, LOSS], curves[0, WRITE_DOWN] = chances @ severity, chances @ sizes
+        values, (coupon, upfront) = legs.value(legs.history(times, curves))[row], prices[row]
+        return float(values[PROTECTION] - coupon * values[ANNUITY]) - upfront
+
+    first = 0
+    for row in sorted(prices, key=lambda row: legs.rows[row].maturity):
+        if miss(-40, row, first) > 0 or miss(40, row, first) < 0:
+            cause = "a negative hazard rate" if miss(-40, row, first) > 0 else "more than the pool can lose"
+            raise PricingError(
+                f"The {legs.rows[row].maturity:.3g}-year index quote needs {cause}. "
+                "Check it against the shorter ones and the run's recoveries."
+            )
+        steps[first:] *= math.exp(brentq(miss, -40, 40, args=(row, first), xtol=1e-12))
+        first = int(legs.last_cell[row]) + 1
+    hazards = np.minimum(np.cumsum(steps, axis=0), _MOST)
+    return lambda at: np.column_stack([np.interp(at, times, column) for column in hazards.T])
 
 
 def relative_hazards(run: Run, times: Floats) -> Floats:
@@ -52,7 +96,7 @@ def relative_hazards(run: Run, times: Floats) -> Floats:
     return np.asarray(np.clip(hazards, _LEAST, _MOST))
 
 
-def scaled(run: Run, shapes: Floats, losses: Floats) -> Floats:
+def _scaled(run: Run, shapes: Floats, losses: Floats) -> Floats:
     """At each time, the multiple of the groups' hazards at which the pool has that expected loss."""
     severity = run.name_weights * [group.names * (1 - group.recovery) for group in run.pool]
     low, high = np.full(len(losses), -60.0), np.full(len(losses), 35.0)

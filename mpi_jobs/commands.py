@@ -10,6 +10,7 @@ from mpi_jobs.batch_command import batch
 from mpi_jobs.bias_command import bias
 from mpi_jobs.calibrate_command import calibrate
 from mpi_jobs.convert_command import convert
+from mpi_jobs.correlation_command import correlation
 from mpi_jobs.doctor_command import doctor
 from mpi_jobs.firms_command import firms
 from mpi_jobs.flags import SETTINGS
