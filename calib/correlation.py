@@ -16,7 +16,7 @@ from sim.contracts.legs import ANNUITY, PROTECTION
 from sim.results import Quote, Result
 
 _SAME_POINT = 1e-9
-# Of a tranche's value, the error that comes of taking the copula on the premium dates alone.
+# Of a tranche's value, the error that comes of taking the copula at few times beside the premium dates.
 _RELATIVE_ERROR, _LEAST_ERROR = 2e-5, 1e-10
 _CARRIED = 1e-9  # of the pool: the same error, as it reaches a base tranche from the junior ones
 _WORTH_POLISHING = 2e-4  # of correlation

@@ -11,7 +11,10 @@ from sim.analytic.copula import copula_snapshot
 from sim.analytic.mixture import exposure
 from sim.arrays import Floats
 from sim.contracts.legs import PROTECTION, Legs
+from sim.contracts.schedule import SAME_TIME
+from sim.models.copula import CopulaRun
 from sim.models.run import Run
+from sim.models.steps import as_curve
 
 _FIRST_NODES, _MOST_NODES = 21, 81
 _TOLERANCE = 3e-5  # of a tranche's notional, in the last terms of the series
@@ -23,6 +26,20 @@ def correlation_at(place: float) -> float:
     return math.sin(math.pi / 4 * share * (1 + share)) ** 2
 
 
+def _sample_times(run: Run, legs: Legs) -> Floats:
+    """The cells' ends, and more times where curves bend most: early on, and on both sides of a step in the hazards."""
+    if not legs.needs_means:
+        return legs.times[1:]
+    steps = {row.maturity for row in legs.rows if row.is_index}
+    if isinstance(run, CopulaRun):
+        steps |= {knot for group in run.pool for knot in as_curve(group.hazard).knots}
+    starts, ends = legs.times[:-1], legs.times[1:]
+    halved = np.arange(legs.cells) < 3
+    for step in steps:
+        halved |= (starts < step + SAME_TIME) & (step - SAME_TIME < ends)
+    return np.unique(np.concatenate([ends, (starts + ends)[halved] / 2, ends[:1] / 4, ends[:1] / 8]))
+
+
 class ReferenceCopula:
     """The run's names, recoveries, curve and contracts, with these hazards. `raised` are a standard error higher."""
 
@@ -30,14 +47,15 @@ class ReferenceCopula:
         self.layers, self.legs = run.contracts.layers, Legs(run.contracts, run.market.curve)
         names, recoveries = [group.names for group in run.pool], [[group.recovery] for group in run.pool]
         self._pool = exposure(names, run.name_weights, recoveries, self.layers)
-        self._hazards = hazards(self.legs.times[1:])
+        self._times = _sample_times(run, self.legs)
+        self._hazards = hazards(self._times)
         self._known: dict[float, Floats] = {}
         self._raised = ReferenceCopula(run, raised) if raised else None
 
     def history(self, correlation: float) -> Floats:
         loadings = np.full(self._hazards.shape[1], math.sqrt(correlation))
         curves = [copula_snapshot(self._pool, hazards, loadings, with_law=False).curves for hazards in self._hazards]
-        return self.legs.history(self.legs.times[1:], np.stack(curves, axis=-1))
+        return self.legs.history(self._times, np.stack(curves, axis=-1))
 
     def width(self, row: int) -> float:
         """What is outstanding of a row's tranche, as a share of the surviving pool."""

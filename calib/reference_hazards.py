@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from sim.analytic import affine
 from sim.analytic.first_passage import default_probability
 from sim.arrays import Floats
 from sim.contracts.legs import ANNUITY, LOSS, PROTECTION, WRITE_DOWN, Legs
+from sim.contracts.schedule import position
 from sim.errors import PricingError
 from sim.models.copula import CopulaRun
 from sim.models.intensity import IntensityRun
@@ -18,7 +20,7 @@ from sim.models.run import Run
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.pricing import price
-from sim.results import Result
+from sim.results import ExpectedLosses, Result
 
 # From times to each group's integrated hazard, [time, group].
 Hazards = Callable[[Floats], Floats]
@@ -32,9 +34,7 @@ def result_hazards(result: Result) -> Hazards:
 
     def hazards(times: Floats) -> Floats:
         shapes = relative_hazards(run, times)
-        return (
-            shapes if isinstance(run, CopulaRun) else _scaled(run, shapes, np.interp(times, losses.time, losses.index))
-        )
+        return shapes if isinstance(run, CopulaRun) else _scaled(run, shapes, _between(losses, times))
 
     return hazards
 
@@ -50,10 +50,9 @@ def raised_hazards(result: Result) -> Hazards | None:
 def index_hazards(run: Run, prices: Mapping[int, tuple[float, float]]) -> Hazards:
     """Bootstrapped from the index's coupon and upfront by row: a multiple of the run's hazards between maturities."""
     legs = Legs(run.contracts, run.market.curve)
-    times = legs.times[1:]
-    steps = np.maximum(
-        np.diff(relative_hazards(run, times), axis=0, prepend=0.0), _LEAST * np.diff(legs.times)[:, None]
-    )
+    times = legs.sample_times()
+    nodes = np.append(0.0, times)
+    steps = np.maximum(np.diff(relative_hazards(run, times), axis=0, prepend=0.0), _LEAST * np.diff(nodes)[:, None])
     sizes = run.name_weights * [group.names for group in run.pool]
     severity = sizes * [1 - group.recovery for group in run.pool]
 
@@ -73,9 +72,9 @@ def index_hazards(run: Run, prices: Mapping[int, tuple[float, float]]) -> Hazard
                 "Check it against the shorter ones and the run's recoveries."
             )
         steps[first:] *= math.exp(brentq(miss, -40, 40, args=(row, first), xtol=1e-12))
-        first = int(legs.last_cell[row]) + 1
+        first = position(nodes, legs.times[legs.last_cell[row] + 1])
     hazards = np.minimum(np.cumsum(steps, axis=0), _MOST)
-    return lambda at: np.column_stack([np.interp(at, times, column) for column in hazards.T])
+    return lambda at: np.column_stack([np.interp(at, nodes, np.append(0.0, column)) for column in hazards.T])
 
 
 def relative_hazards(run: Run, times: Floats) -> Floats:
@@ -94,6 +93,11 @@ def relative_hazards(run: Run, times: Floats) -> Floats:
     else:
         hazards = np.column_stack([_priced_alone(run, group, times) for group in range(len(run.pool))])
     return np.asarray(np.clip(hazards, _LEAST, _MOST))
+
+
+def _between(losses: ExpectedLosses, times: Floats) -> Floats:
+    """The pool's expected loss at times between those reported."""
+    return np.asarray(PchipInterpolator(np.append(0.0, losses.time), np.append(0.0, losses.index))(times))
 
 
 def _scaled(run: Run, shapes: Floats, losses: Floats) -> Floats:
@@ -132,4 +136,4 @@ def _priced_alone(run: Run, group: int, times: Floats) -> Floats:
     index = {"index_maturities": [max(float(times[-1]), 0.25)], "legs": "mid-period"}
     alone = run.model_copy(update={"pool": (run.pool[group].model_validate(name),)})
     losses = price(alone.model_copy(update={"contracts": run.contracts.model_validate(index)})).expected_losses
-    return np.asarray(-np.log1p(-np.minimum(np.interp(times, losses.time, losses.index), 1 - 1e-15)))
+    return np.asarray(-np.log1p(-np.minimum(_between(losses, times), 1 - 1e-15)))

@@ -1,5 +1,6 @@
 """The correlations of one day's tranches, from a model's prices or the market's, and other tranches priced on them."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -37,10 +38,14 @@ def market_skew(
     index, tranches = [quote for quote in quotes if quote.is_index], [quote for quote in quotes if not quote.is_index]
     if not tranches:
         return Skew(date, note="No tranche is quoted.")
-    maturities = list(dict.fromkeys(quote.maturity for quote in tranches))
+
+    def term(quote: CreditQuote) -> float | datetime.date:
+        return quote.maturity_date if quote.maturity_date and run.contracts.valuation_date else quote.maturity
+
+    maturities = list(dict.fromkeys(term(quote) for quote in tranches))
     layers = sorted({(quote.attach, quote.detach) for quote in tranches})
     terms: dict[str, object] = {
-        "contracts.index_maturities": [quote.maturity for quote in index],
+        "contracts.index_maturities": [term(quote) for quote in index],
         "contracts.tranche_maturities": maturities,
         "contracts.tranches": [{"attach": attach, "detach": detach} for attach, detach in layers],
     }
@@ -49,7 +54,7 @@ def market_skew(
     run = changed(run, terms)
 
     def row(quote: CreditQuote) -> int:
-        return len(index) + maturities.index(quote.maturity) * len(layers) + layers.index((quote.attach, quote.detach))
+        return len(index) + maturities.index(term(quote)) * len(layers) + layers.index((quote.attach, quote.detach))
 
     if index:
         hazards, note = index_hazards(run, {n: _price(quote)[:2] for n, quote in enumerate(index)}), ""

@@ -92,5 +92,21 @@ def list_presets(name: str | None) -> None:
         raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
 
 
-for _command in (price, show, merge, sweep, calibrate, convert, options, risk, bias, firms, read, doctor, slurm, batch):
+for _command in (
+    price,
+    show,
+    merge,
+    sweep,
+    calibrate,
+    correlation,
+    convert,
+    options,
+    risk,
+    bias,
+    firms,
+    read,
+    doctor,
+    slurm,
+    batch,
+):
     cli.add_command(_command)

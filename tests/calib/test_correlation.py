@@ -19,7 +19,7 @@ from calib.workshop import Workshop
 from sim.contracts.terms import Tranche
 from sim.montecarlo.workers import Threads
 
-# The series in correlation, and the copula on premium dates alone, each cost up to about 2e-5.
+# The series in correlation, and the copula's few times, each cost up to about 2e-5.
 ROUND_TRIP = 1e-4
 POINTS = (0.0, 0.03, 0.07, 0.15, 1.0)
 
