@@ -1,11 +1,11 @@
 """The correlations of one day's tranches, from a model's prices or the market's, and other tranches priced on them."""
 
-import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from calib.base_curve import Interpolated, interpolated
 from calib.correlation import Correlations, Price, correlations_of, tranche_prices
+from calib.dating import in_model_terms, valued_on
 from calib.observations import CreditQuote, Day
 from calib.quoted import changed
 from calib.reference_copula import ReferenceCopula
@@ -34,27 +34,22 @@ def market_skew(
     run: Run, others: Sequence[Tranche], day: tuple[Day, Sequence[CreditQuote]], workshop: Workshop
 ) -> Skew:
     """The run gives the pool, the curve and the conventions. A dated run is valued on the quotes' date."""
-    date, quotes = day
+    date, run = day[0], valued_on(run, day[0], dated=False)
+    quotes = in_model_terms(day[1], run, {})
     index, tranches = [quote for quote in quotes if quote.is_index], [quote for quote in quotes if not quote.is_index]
     if not tranches:
         return Skew(date, note="No tranche is quoted.")
-
-    def term(quote: CreditQuote) -> float | datetime.date:
-        return quote.maturity_date if quote.maturity_date and run.contracts.valuation_date else quote.maturity
-
-    maturities = list(dict.fromkeys(term(quote) for quote in tranches))
+    maturities = list(dict.fromkeys(quote.term for quote in tranches))
     layers = sorted({(quote.attach, quote.detach) for quote in tranches})
     terms: dict[str, object] = {
-        "contracts.index_maturities": [term(quote) for quote in index],
+        "contracts.index_maturities": [quote.term for quote in index],
         "contracts.tranche_maturities": maturities,
         "contracts.tranches": [{"attach": attach, "detach": detach} for attach, detach in layers],
     }
-    if date and run.contracts.valuation_date:
-        terms["contracts.valuation_date"] = date
     run = changed(run, terms)
 
     def row(quote: CreditQuote) -> int:
-        return len(index) + maturities.index(term(quote)) * len(layers) + layers.index((quote.attach, quote.detach))
+        return len(index) + maturities.index(quote.term) * len(layers) + layers.index((quote.attach, quote.detach))
 
     if index:
         hazards, note = index_hazards(run, {n: _price(quote)[:2] for n, quote in enumerate(index)}), ""
