@@ -22,8 +22,10 @@ from calib.tables.quotes import read_quotes
 from calib.workshop import Workshop
 from sim.errors import InputError, PricingError
 from sim.models.run import Run
+from sim.models.structural import StructuralRun
 from sim.montecarlo.workers import Threads
 from sim.runfile import Source, load_run
+from sim.structural.choice import announce_fallback
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -90,6 +92,8 @@ def fit_dates(
     recipe, jobs = study.recipe, []
     if finished >= {day.date for day in markets.days}:
         return
+    if study.quotes_source and isinstance(study.run, StructuralRun):
+        announce_fallback(study.run)
     shared = (
         one_pass(markets.days, recipe.hold, workshop) if recipe.method == "one-pass" else [None] * len(markets.days)
     )

@@ -35,6 +35,9 @@ _USUAL = {
     "volatility": (0.01, 1.0, 0.1),
     "leverage": (0.01, 0.95, 0.1),
     "barrier_fraction": (0.05, 1.0, 0.5),
+    "cash": (0.0, 0.15, 0.1),
+    "ratchet": (0.0, 10.0, 0.1),
+    "industry_correlation": (0.01, 0.99, 1.0),  # at either end the pool takes other random numbers
     "recovery": (0.0, 0.95, 0.5),
     "log_size": (-5.0, 0.0, 1.0),
     "jump_log_size": (-5.0, 0.0, 1.0),

@@ -27,7 +27,7 @@ class Workshop:
             if self.workers.halted():
                 raise Halted
 
-        return Session(self.workers, show=show)
+        return Session(self.workers, show=show, one_of_many=True)
 
     def spread(
         self, job: Callable[[T, "Workshop"], R], items: Sequence[T]

@@ -19,3 +19,4 @@ class Session:
     earlier: Result | None = None
     show: Callable[[int, int], None] = lambda done, expected: None
     may_go_on: Callable[[Callable[[], Result]], bool] = lambda snapshot: True
+    one_of_many: bool = False  # in a fit or a sweep, which says for itself what holds for them all

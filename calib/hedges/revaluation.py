@@ -13,6 +13,7 @@ from sim.montecarlo.workers import Threads
 from sim.pricing import price_in
 from sim.results import Result
 from sim.session import Session
+from sim.structural.choice import announce_fallback
 from sim.structural.differences import BinnedSampler, combine
 from sim.structural.sampler import DEFAULT_PATHS, Layout, Sampler
 from sim.structural.simulation import DEFAULT_CAP, simulate
@@ -59,6 +60,7 @@ class Sampled:
     """For the structural model, on the run's own engine, steps and strata. Blocks are shared among the workers."""
 
     def __init__(self, run: StructuralRun, workshop: Workshop) -> None:
+        announce_fallback(run)
         self._workshop, self._base = workshop, Sampler(run)
         self.result = simulate(run, workshop.session, self._base.layout)
         self.scaling = _SCALINGS[self._base.engine.name]

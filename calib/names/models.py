@@ -64,7 +64,8 @@ def catastrophe_background(run: StructuralRun, times: Floats, spread_bp: Floats 
 
 def _alone(run: StructuralRun, group: Firms) -> StructuralRun:
     # The conditional engine follows one of them, and the direct engine needs many.
-    return run.model_copy(update={"pool": (group.model_copy(update={"names": 64, "notional": 1.0, "label": ""}),)})
+    keys = {"names": 64, "notional": 1.0, "label": "", "industry_size": None, "industry_correlation": None}
+    return run.model_copy(update={"pool": (group.model_copy(update=keys),)})
 
 
 def _spreads(numbers: CommonNumbers, run: StructuralRun) -> Floats:

@@ -8,16 +8,16 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sim.arrays import Floats
 from sim.models.market import Market
-from sim.models.run import Group, Run, Settings
+from sim.models.run import MAX_NAMES, Group, Run, Settings
 from sim.models.steps import StepIntensity
-from sim.schema import Count, KeyProblem, Number, Rate, Volatility
+from sim.schema import Count, Fraction, KeyProblem, Number, Rate, Volatility
 
 MAX_STEPS_PER_YEAR = 1000
 CONTROLS = ("intensity", "shi-chadam", "market")
 
 
 class Firms(Group):
-    """Firms that default when their assets first touch `leverage * barrier_fraction` of their initial value."""
+    """Firms that default when their assets touch a barrier, at first `(leverage - cash) * barrier_fraction`."""
 
     beta: Annotated[Number, Field(ge=-5, le=5)]
     volatility: Volatility
@@ -26,21 +26,59 @@ class Firms(Group):
     payout: Rate
     jump_log_size: Annotated[Number, Field(ge=-20, le=1)] = -2.0
     jump_intensity: StepIntensity = 0.0
+    # CGY section 5. An absent key is None, so that it is no part of a run's identity.
+    cash: Fraction | None = None
+    ratchet: Annotated[Number, Field(ge=0)] | None = None
+    industry_size: Annotated[Count, Field(ge=1, le=MAX_NAMES)] | None = None
+    industry_correlation: Fraction | None = None
 
     @model_validator(mode="after")
     def _above_barrier(self) -> Self:
+        if self.net_leverage <= 0:
+            raise KeyProblem(
+                "cash",
+                f"{self.cash:g} of assets covers all the debt, which is {self.leverage:g}, and leaves no barrier. "
+                "Make cash less than leverage.",
+            )
         if self.distance <= 0:
+            net = "(leverage - cash)" if self.cash else "leverage"
             raise KeyProblem(
                 "leverage",
-                f"the firm starts at or below its barrier, which is {self.leverage:g} x {self.barrier_fraction:g} of "
-                "its assets. Make leverage x barrier_fraction less than 1.",
+                f"the firm starts at or below its barrier, which is {self.net_leverage:g} x {self.barrier_fraction:g} "
+                f"of its assets. Make {net} x barrier_fraction less than 1.",
             )
         return self
+
+    @model_validator(mode="after")
+    def _industries_have_a_size(self) -> Self:
+        if self.industry_correlation is not None and self.industry_size is None:
+            raise KeyProblem("industry_correlation", "the group has no industries. Give industry_size too.")
+        return self
+
+    @property
+    def net_leverage(self) -> float:
+        return self.leverage - (self.cash or 0.0)
 
     @property
     def distance(self) -> float:
         """The logarithm of initial assets over the barrier."""
-        return -math.log(self.leverage * self.barrier_fraction)
+        return -math.log(self.net_leverage * self.barrier_fraction)
+
+    @property
+    def cap(self) -> float:
+        """The largest distance: beyond it the barrier follows the assets up."""
+        return math.inf if self.ratchet is None else self.distance + math.log1p(self.ratchet)
+
+    @property
+    def industry_share(self) -> float:
+        """The part of a firm's own variance and jumps that it shares with others."""
+        if min(self.industry_size or 1, self.names) == 1:
+            return 0.0
+        return 1.0 if self.industry_correlation is None else self.industry_correlation
+
+    @property
+    def partly_correlated(self) -> bool:
+        return 0 < self.industry_share < 1
 
     def own_drift(self, intensity: Floats) -> Floats:
         """The terms of (7) that are the firm's own, at some intensities of its jumps."""

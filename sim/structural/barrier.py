@@ -2,7 +2,7 @@
 
 import math
 
-from numpy import float32
+from numpy import float32, sqrt
 
 from sim.arrays import Single
 from sim.jit import inline
@@ -18,6 +18,17 @@ def crossing_rate(start: Single, end: Single, variance: Single, tilt: Single) ->
     """
     local = variance - tilt * float32(0.25) * (start + end)
     return TWO / larger(smaller(larger(local, HALF * variance), TWO * variance), TINY)
+
+
+@inline
+def bridge_rise(move: Single, variance: Single, tilt: Single, depth: Single) -> Single:
+    """How far a bridge's maximum lies above its start, from a unit exponential: rate * rise * (rise - move) = depth.
+
+    The rate depends a little on the rise, so it is taken at the rise that a constant variance gives.
+    """
+    depth = TWO * larger(depth, ZERO)
+    rise = HALF * (move + sqrt(move * move + depth * variance))
+    return HALF * (move + sqrt(move * move + TWO * depth / crossing_rate(rise, rise - move, variance, -tilt)))
 
 
 @inline

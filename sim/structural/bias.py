@@ -10,6 +10,7 @@ from sim.contracts.terms import Contract
 from sim.models.structural import StructuralRun
 from sim.quoting import quote
 from sim.session import Session
+from sim.structural.choice import announce_fallback
 from sim.structural.differences import BinnedSampler, combine, jackknife_error
 from sim.structural.sampler import DEFAULT_PATHS, Sampler
 
@@ -41,6 +42,7 @@ class BiasReport:
 
 
 def measure_bias(run: StructuralRun, session: Session) -> BiasReport:
+    announce_fallback(run)
     coarse = Sampler(run)
     fine = Sampler(run, coarse.layout._replace(resolution=coarse.engine.resolution.refined(REFINEMENT)))
     blocks = coarse.blocks_for(run.run.paths or DEFAULT_PATHS)

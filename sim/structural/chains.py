@@ -32,7 +32,11 @@ class Chains:
         self._variance = sum(mean_variances(run.market, self._horizon))
         self.obstacle = ""
         needed = max(_steps_for_own_jumps(group) for group in self.groups)
-        if min(group.volatility for group in self.groups) < 1e-3:
+        if any(group.ratchet is not None for group in run.pool):
+            self.obstacle = "a group's barrier has a ratchet"
+        elif any(group.partly_correlated for group in run.pool):
+            self.obstacle = "the firms of an industry are partly correlated"
+        elif min(group.volatility for group in self.groups) < 1e-3:
             self.obstacle = "a group has almost no volatility of its own"
         elif needed > MAX_STEPS_PER_YEAR:
             self.obstacle = "a group's own jumps are tiny beside its volatility"

@@ -1,5 +1,6 @@
 """Which engine a run gets."""
 
+import logging
 import math
 
 from sim.arrays import Ints
@@ -11,12 +12,14 @@ from sim.structural.conditional import ConditionalEngine
 from sim.structural.direct import DirectEngine, direct_resolution
 from sim.structural.engine import Engine
 from sim.structural.grid import Resolution, market_dominance
+from sim.structural.industries import merge_industries
 
 
 def choose_engine(
     run: StructuralRun, legs: Legs, cells: Ints, loss_step: float, wanted: str, fixed: Resolution | None
 ) -> Engine:
     """The engine that is wanted, or for "auto" the one that should reach a given error sooner."""
+    run = merge_industries(run)
     resolution = fixed or direct_resolution(run)
     if wanted != "direct":
         chains = Chains(run, legs.times, fixed)
@@ -29,6 +32,18 @@ def choose_engine(
         ):
             return ConditionalEngine(run, legs, chains, cells, loss_step)
     return DirectEngine(run, legs, resolution, cells, loss_step)
+
+
+def announce_fallback(*runs: StructuralRun) -> None:
+    """Say once why "auto" has no choice, if so. It is for the start of a job, which may build many engines."""
+    for run in runs:
+        if run.run.engine == "auto":
+            obstacle = Chains(merge_industries(run), Legs(run.contracts, run.market.curve).times).obstacle
+            if obstacle:
+                logging.getLogger("tranchesim").info(
+                    f"Note: using the direct engine, as the conditional one cannot price this pool: {obstacle}."
+                )
+                return
 
 
 def _cost_ratio(run: StructuralRun, legs: Legs, chains: Chains, resolution: Resolution) -> float:

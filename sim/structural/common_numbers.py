@@ -14,7 +14,7 @@ from sim.montecarlo.workers import Workers, in_order
 from sim.quoting import quote
 from sim.results import Quote
 from sim.session import Session
-from sim.structural.choice import choose_engine
+from sim.structural.choice import announce_fallback, choose_engine
 from sim.structural.direct import direct_resolution
 from sim.structural.grid import Resolution
 from sim.structural.report import to_result
@@ -28,6 +28,7 @@ def shared_layout(runs: Sequence[StructuralRun], workers: Workers) -> Layout:
     if all(engine == "conditional" for engine, _ in choices):
         engine, resolutions = "conditional", [resolution for _, resolution in choices]
     else:
+        announce_fallback(*runs)
         engine, resolutions = "direct", [direct_resolution(run) for run in runs]
 
     def merit(n: int) -> tuple[bool, bool, float]:

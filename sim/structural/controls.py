@@ -21,6 +21,7 @@ from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.montecarlo.regression import Prior
 from sim.structural.grid import Grid
+from sim.structural.industries import merge_industries
 from sim.structural.proxies import Factor, Proxies
 from sim.structural.scenario import CATASTROPHE, JUMP, LANES, NODE
 
@@ -57,7 +58,7 @@ class Controls:
         layers, jumps = len(run.contracts.layers), run.market.jumps
         coefficients = np.empty((len(self.names), len(self.dates), 2, NODES, layers))
         self.means = np.empty((len(self.names), layers, len(self.dates)))
-        factors = self._fit(run, coefficients) if self.names else []
+        factors = self._fit(merge_industries(run), coefficients) if self.names else []
         distinct = list(dict.fromkeys(factors))
         self.splines = Splines(
             np.array(distinct, _FACTOR),

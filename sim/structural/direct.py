@@ -19,8 +19,9 @@ from sim.structural.grid import (
     market_dominance,
 )
 from sim.structural.ledger import DEFAULT, Ledger, accumulate, post_path
-from sim.structural.pool import RACK, firm_terms
+from sim.structural.pool import RACK, firm_terms, variant_terms
 from sim.structural.scenario import CATASTROPHE, LANES, NODE
+from sim.structural.stepwise import STEPPING, step_rack
 from sim.structural.stride import STRIDE, gather, stride_ends
 
 
@@ -34,6 +35,13 @@ class Pool(NamedTuple):
     draws: Records
     stride: Records
     defaults: Records
+
+
+class Variants(NamedTuple):
+    """What ratchets and partly correlated industries add. A kernel that gets None instead compiles none of it."""
+
+    terms: Records  # [rack]
+    stepping: Records
 
 
 def direct_resolution(run: StructuralRun) -> Resolution:
@@ -50,7 +58,7 @@ class DirectEngine:
     def __init__(self, run: StructuralRun, legs: Legs, resolution: Resolution, cells: Ints, loss_step: float) -> None:
         self.resolution = resolution
         self.grid = build_grid(run, legs.times, resolution)
-        self.terms = firm_terms(run, self.grid)
+        self.terms, self._variant_terms = firm_terms(run, self.grid), variant_terms(run)
         self._ledger = Ledger(legs.times, np.array(run.contracts.layers), cells, loss_step)
         self._history_shape, self._stride_ends = legs.history_shape, stride_ends(self.grid)
 
@@ -59,22 +67,32 @@ class DirectEngine:
         room = np.zeros(racks, FIRMS), np.zeros(1, DRAWS), np.zeros(1, STRIDE), np.zeros(racks * RACK + 1, DEFAULT)
         return Pool(self.terms, self.grid.epoch, self._stride_ends, *room)
 
+    def variants(self) -> Variants | None:
+        return None if self._variant_terms is None else Variants(self._variant_terms, np.zeros(1, STEPPING))
+
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
         histories = np.zeros((len(outcomes.distribution), *self._history_shape))
-        _simulate(paths, self.room(), self._ledger, outcomes, histories, np.empty((0, 0), np.float32))
+        _simulate(paths, self.room(), self.variants(), self._ledger, outcomes, histories, np.empty((0, 0), np.float32))
         accumulate(histories)
         return histories
 
 
 @kernel
 def _simulate(
-    paths: Paths, pool: Pool, ledger: Ledger, outcomes: Outcomes, histories: Floats, no_trace: Singles
+    paths: Paths,
+    pool: Pool,
+    variants: Variants | None,
+    ledger: Ledger,
+    outcomes: Outcomes,
+    histories: Floats,
+    no_trace: Singles,
 ) -> None:
     for n in range(len(paths.batches)):
         replicate, segments = paths.batches[n]["replicate"], paths.market.segments
         advance_market(paths, n, outcomes)
         for lane in range(LANES):
-            count = draw_defaults(pool, segments, lane, paths.seed, paths.batches[n]["path"] + lane, no_trace)
+            path = paths.batches[n]["path"] + lane
+            count = draw_defaults(pool, variants, segments, lane, paths.seed, path, no_trace)
             weight = paths.market.inputs[0]["weight"][lane]
             post_path(
                 ledger, pool.defaults[: count + 1], weight, histories[replicate], outcomes.distribution[replicate]
@@ -82,7 +100,9 @@ def _simulate(
 
 
 @inline
-def draw_defaults(pool: Pool, segments: Records, lane: int, seed: int, path: int, trace: Singles) -> int:
+def draw_defaults(
+    pool: Pool, variants: Variants | None, segments: Records, lane: int, seed: int, path: int, trace: Singles
+) -> int:
     """Sample the pool on one lane's market path, list its defaults and return their number.
 
     Unless it is empty, `trace` receives each live firm's distance at the end of each segment.
@@ -91,6 +111,22 @@ def draw_defaults(pool: Pool, segments: Records, lane: int, seed: int, path: int
     stride["seed"], stride["path"] = seed, path
     for rack in range(racks):
         reset(pool.terms[0, rack], pool.firms[rack], draws, seed, path)
+    if variants is not None:
+        now = variants.stepping[0]
+        now["seed"], now["path"] = seed, path
+        for rack in range(racks):
+            step_rack(
+                pool.terms[:, rack],
+                pool.epoch,
+                variants.terms[rack],
+                pool.firms[rack],
+                draws,
+                now,
+                segments,
+                lane,
+                trace,
+            )
+        return _list_defaults(pool)
     first = step = events = 0
     while step < steps:
         gather(stride, segments, lane, first, pool.stride_end[step])

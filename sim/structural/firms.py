@@ -24,7 +24,7 @@ DIFFUSION, OWN_JUMP = 0, 3  # between them, the market's JUMP and CATASTROPHE
 # A firm is not walked where its chance of touching the barrier is below exp(-_REMOTE), six in a million at most.
 _REMOTE = float32(12)
 # A segment is tested where the product of its end distances is below this many variances: exp(-18) with no tilt.
-_CLOSE = float32(9)
+CLOSE = float32(9)
 
 # A stride's streams: its moves, its walks, then one for each further draw that a walk may need.
 STRIDE_STREAMS = 2**11
@@ -58,7 +58,7 @@ def _store(draws: Record, n: int, seed: int, path: int, stream: int, index: int)
 
 
 @routine
-def _draw_rack(terms: Record, draws: Record, seed: int, path: int, stream: int) -> None:
+def draw_rack(terms: Record, draws: Record, seed: int, path: int, stream: int) -> None:
     """A word for each firm."""
     first = terms["first"] // 4
     for n in range(terms["size"] // 4):
@@ -66,7 +66,7 @@ def _draw_rack(terms: Record, draws: Record, seed: int, path: int, stream: int) 
 
 
 @routine
-def _make_normals(draws: Record, count: int) -> None:
+def make_normals(draws: Record, count: int) -> None:
     words, normals = draws["words"], draws["normals"]
     for n in range(count // 2):
         normals[2 * n], normals[2 * n + 1] = normal_pair(words[2 * n], words[2 * n + 1])
@@ -74,7 +74,7 @@ def _make_normals(draws: Record, count: int) -> None:
 
 @routine
 def reset(terms: Record, firms: Record, draws: Record, seed: int, path: int) -> None:
-    _draw_rack(terms, draws, seed, path, FIRST_FREE_STREAM)
+    draw_rack(terms, draws, seed, path, FIRST_FREE_STREAM)
     firms["defaults"] = 0
     for i in range(terms["size"]):
         firms["distance"][i], firms["clock"][i] = terms["distance"][i], exponential(draws["words"][i])
@@ -84,8 +84,8 @@ def reset(terms: Record, firms: Record, draws: Record, seed: int, path: int) -> 
 def advance(terms: Record, firms: Record, draws: Record, stride: Record, trace: Singles) -> None:
     """Take a rack through a stride. A trace, [segment, firm], has every firm walked; the unmarked ones survive."""
     seed, path = stride["seed"], stride["path"]
-    _draw_rack(terms, draws, seed, path, stride["stream"] + _MOVES)
-    _make_normals(draws, terms["size"])
+    draw_rack(terms, draws, seed, path, stride["stream"] + _MOVES)
+    make_normals(draws, terms["size"])
     _move(terms, firms, draws, stride)
 
     count, eights = 0, firms["marked"].view(np.uint64)
@@ -130,7 +130,7 @@ def _draw_walks(terms: Record, firms: Record, draws: Record, walkers: int, seed:
             index[n * each + k] = (terms["first"] + firms["walkers"][n]) * each + k
     for n in range(each * (walkers + walkers % 2)):  # whole vectors
         _store(draws, n, seed, path, stream, index[n])
-    _make_normals(draws, walkers * _WALK_WORDS)
+    make_normals(draws, walkers * _WALK_WORDS)
 
 
 @routine
@@ -152,7 +152,7 @@ def _walk(terms: Record, firms: Record, draws: Record, walker: int, stride: Reco
         length, shared = stride["lengths"][k], beta * beta * stride["variances"][k]
         market = stride["carries"][k] + beta * stride["shocks"][k] - HALF * shared
         end = x + (market + drift * length + sigma * stride["roots"][k] * normals[k])
-        if (due <= times[k + 1] or x * end <= _CLOSE * (shared + sigma * sigma * length)) and watched:
+        if (due <= times[k + 1] or x * end <= CLOSE * (shared + sigma * sigma * length)) and watched:
             end, slack, due, stream = _look_closely(terms, firms, i, stride, k, x, end, slack, due, stream)
             if end <= ZERO:
                 return
@@ -197,7 +197,7 @@ def _look_closely(
         if slack <= chance:
             words = draw(seed, path, stream, firm)
             when = touch_share(x, reached, variance * share, normal(words[0]), uniform(words[1]))
-            _default(firms, i, time + when * share * (end_time - time), DIFFUSION)
+            record_default(firms, i, time + when * share * (end_time - time), DIFFUSION)
             return ZERO, slack, due, stream
         slack = (slack - chance) / (ONE - chance)  # uniform again, given that the firm survived
         if not jumps:
@@ -205,7 +205,7 @@ def _look_closely(
         size = terms["jump_size"][i]
         x, end, time, variance, tilt = reached + size, end + size, due, variance * (ONE - share), tilt * (ONE - share)
         if x <= ZERO:
-            _default(firms, i, due, OWN_JUMP)
+            record_default(firms, i, due, OWN_JUMP)
             return ZERO, slack, due, stream
         due += exponential(words[1]) / intensity
         firms["distance"][i] += size
@@ -222,11 +222,11 @@ def jump_together(terms: Record, firms: Record, ending: int, size: Single, time:
         distance[i] = jumped if ending == JUMP else x + size
     for i in range(terms["size"]):
         if distance[i] <= ZERO:
-            _default(firms, i, time, ending)
+            record_default(firms, i, time, ending)
 
 
 @inline
-def _default(firms: Record, i: int, time: float, cause: int) -> None:
+def record_default(firms: Record, i: int, time: float, cause: int) -> None:
     n = firms["defaults"]
     firms["defaulted"][n], firms["time"][n], firms["cause"][n], firms["defaults"] = i, time, cause, n + 1
     firms["distance"][i] = firms["clock"][i] = GONE

@@ -15,6 +15,8 @@ from sim.models.structural import StructuralRun
 FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO = 12, 192, 20
 # A firm starts at least this many of the first step's deviations above its barrier.
 _START_DEVIATIONS = 7
+# A ratchet's cap is at least this many of a step's deviations above the barrier, so that few steps meet both.
+_CAP_DEVIATIONS = 5
 MOST_LEVELS, _WIDTH = 10, 16
 # Bounds on the relative bias at the default step, where that is monthly and where it is shorter.
 _MONTHLY, _SHORTER = 0.002, 0.005
@@ -98,7 +100,9 @@ def default_steps_per_year(run: StructuralRun) -> int:
     proportion to the step and to the market's dominance.
     """
     market, ratio = run.market, market_dominance(run)
-    wanted = _STEPS_PER_RATIO * ratio
+    variance = sum(mean_variances(market, run.contracts.horizon))
+    spans = (_CAP_DEVIATIONS**2 * (g.volatility**2 + g.beta**2 * variance) / g.cap**2 for g in run.pool)
+    wanted = max(_STEPS_PER_RATIO * ratio, *spans)
     if ratio > 0:
         # The bridge's tilt supposes that a shock to a variance lasts the step.
         wanted = max(wanted, 2 * max(factor.kappa for factor in market.variance))

@@ -11,6 +11,7 @@ from sim.montecarlo.rounds import Accumulator, next_milestone
 from sim.montecarlo.tally import Tally
 from sim.results import Result, Trace
 from sim.session import Session
+from sim.structural.choice import announce_fallback
 from sim.structural.grid import known_bias
 from sim.structural.report import shortfall, to_result
 from sim.structural.sampler import DEFAULT_PATHS, Layout, Sampler
@@ -28,6 +29,8 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
     settings, earlier = run.run, session.earlier
     check_size(run)
     _question_inputs(run)
+    if not session.one_of_many:
+        announce_fallback(run)
     sampler = Sampler(run, like)
     size, fewest = sampler.design.block_paths, sampler.fewest_blocks
     cap = sampler.blocks_for(settings.paths or (DEFAULT_CAP if settings.precision else DEFAULT_PATHS))
@@ -70,6 +73,12 @@ def _question_inputs(run: StructuralRun) -> None:
         if (rate := max(as_curve(intensity).rates)) > 1:
             _log.warning(f"Warning: {key} is {rate:g} jumps a year. If {rate:g}% was meant, write {rate / 100:g}.")
             break
+    if (grouped := [group for group in run.pool if (group.industry_size or 1) > 1]) and all(
+        g.names == 1 for g in grouped
+    ):
+        _log.warning(
+            "Warning: pool.industry_size has no effect, as an industry lies within a group and each has one name."
+        )
     if run.run.precision and run.run.precision < (bias := known_bias(run)):
         _log.warning(
             f"Warning: a precision of {100 * run.run.precision:.3g}% is finer than the bias of the time step, "

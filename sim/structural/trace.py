@@ -10,9 +10,10 @@ from sim.errors import InputError
 from sim.jit import kernel
 from sim.models.structural import StructuralRun
 from sim.results import Trace
-from sim.structural.direct import DirectEngine, Pool, draw_defaults
+from sim.structural.direct import DirectEngine, Pool, Variants, draw_defaults
 from sim.structural.firms import CAUSES
 from sim.structural.grid import Resolution, default_steps_per_year
+from sim.structural.industries import merge_industries, merged_sizes
 from sim.structural.market import MarketBatch, MarketLaw, draw_market, market_batch, market_law
 from sim.structural.pool import GONE, RACK
 from sim.structural.scenario import LANES, NODE, NOTHING
@@ -33,8 +34,8 @@ def check_size(run: StructuralRun) -> None:
 
 
 def trace_paths(run: StructuralRun, legs: Legs, resolution: Resolution) -> tuple[Trace, ...]:
-    engine, design = DirectEngine(run, legs, resolution, np.array([0]), 1.0), plain_design()
-    law, pool = market_law(run.market, engine.grid), engine.room()
+    engine, design = DirectEngine(merge_industries(run), legs, resolution, np.array([0]), 1.0), plain_design()
+    law, pool, variants = market_law(run.market, engine.grid), engine.room(), engine.variants()
     market, batches = market_batch(law), design.batches(range(-(-run.run.trace // design.block_paths)))
     traces, carry = [], law.carry_rate
     for path in range(run.run.trace):
@@ -42,7 +43,7 @@ def trace_paths(run: StructuralRun, legs: Legs, resolution: Resolution) -> tuple
         if run.market.short_rate and path % LANES == 0:
             surprises = rate_surprises(run.market.short_rate, engine.grid.times, run.run.seed, path // LANES, False)
             law = law._replace(carry_rate=carrying(carry, engine.grid.times, surprises))
-        defaults = _trace_path(law, market, design.strata, batches, pool, run.run.seed, path, distance)
+        defaults = _trace_path(law, market, design.strata, batches, pool, variants, run.run.seed, path, distance)
         traces.append(_unpack(run, pool, market.segments, path % LANES, distance, pool.defaults[:defaults]))
     return tuple(traces)
 
@@ -54,13 +55,14 @@ def _trace_path(
     strata: Records,
     batches: Records,
     pool: Pool,
+    variants: Variants | None,
     seed: int,
     path: int,
     distance: Singles,
 ) -> int:
     if path % LANES == 0:
         draw_market(law, market, strata[0], batches[path // LANES], seed)
-    return draw_defaults(pool, market.segments, path % LANES, seed, path, distance)
+    return draw_defaults(pool, variants, market.segments, path % LANES, seed, path, distance)
 
 
 def _unpack(
@@ -75,8 +77,13 @@ def _unpack(
     jump = np.where(ending == NODE, 0.0, column("jump"))
     log_market = np.append(0.0, np.cumsum(column("carry") + column("shock") - column("variance") / 2 + jump))
     initial = [factor.initial for factor in run.market.variance]
-    distance = np.vstack([pool.terms[0]["distance"].ravel(), distance[:count]])[:, : run.names]
+    # An industry that was simulated as one name is shown as its firms.
+    sizes = np.array(merged_sizes(run))
+    distance = np.vstack([pool.terms[0]["distance"].ravel(), distance[:count]])[:, : len(sizes)].repeat(sizes, axis=1)
     defaults = np.sort(defaults, order=["time", "firm"])
+    ends = np.cumsum(sizes)
+    firms = [firm for name in defaults["firm"] for firm in range(ends[name] - sizes[name], ends[name])]
+    defaults = defaults.repeat(sizes[defaults["firm"]])
     return Trace(
         time=time,
         market=np.exp(log_market - run.market.dividend_yield * time),
@@ -86,6 +93,6 @@ def _unpack(
         jump_log_size=jump[ending != NODE],
         jump_kind=np.array(CAUSES)[ending[ending != NODE]],
         default_time=defaults["time"].copy(),
-        default_firm=defaults["firm"].astype(np.int64),
+        default_firm=np.array(firms, np.int64),
         default_cause=np.array(CAUSES)[defaults["cause"]],
     )

@@ -8,7 +8,7 @@ import pytest
 from llvmlite.binding import get_host_cpu_features
 
 from sim.jit import kernel
-from sim.structural.firms import DRAWS, FIRMS, _draw_rack, _make_normals, _move
+from sim.structural.firms import DRAWS, FIRMS, _move, draw_rack, make_normals
 from sim.structural.pool import RACK, TERMS
 from sim.structural.stride import STRIDE
 
@@ -22,16 +22,16 @@ _WIDE_VECTORS = pytest.mark.xfail(
 
 @kernel
 def _step(terms, firms, draws, stride):
-    _draw_rack(terms[0], draws[0], stride[0]["seed"], stride[0]["path"], stride[0]["stream"])
-    _make_normals(draws[0], terms[0]["size"])
+    draw_rack(terms[0], draws[0], stride[0]["seed"], stride[0]["path"], stride[0]["stream"])
+    make_normals(draws[0], terms[0]["size"])
     _move(terms[0], firms[0], draws[0], stride[0])
 
 
 @pytest.mark.parametrize(
     ("routine", "operation", "element"),
     [
-        pytest.param(_draw_rack, "mul", "i64", marks=_WIDE_VECTORS),
-        (_make_normals, "fmul", "float"),
+        pytest.param(draw_rack, "mul", "i64", marks=_WIDE_VECTORS),
+        (make_normals, "fmul", "float"),
         (_move, "fmul", "float"),
     ],
     ids=["words", "normals", "move"],
