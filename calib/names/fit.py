@@ -1,5 +1,6 @@
 """Every name's intensity from its CDS curve, with the adjustment to the index and the catastrophe."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,7 +27,7 @@ from sim.models.structural import StructuralRun
 from sim.montecarlo.workers import Threads
 
 TOLERANCE_BP = 0.5
-_SETTLED_BP, _MOST_ROUNDS = 0.3, 12
+_SETTLED_BP, _MOST_ROUNDS = 0.25, 40
 
 
 class _Names:
@@ -137,48 +138,60 @@ def fit_names(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
     return CreditFit(run, values, names.index, remarks=remarks, names=rows)
 
 
+class _Correction:
+    """What simulation adds to the closed form of jumps alone, and where each name stood when that was measured."""
+
+    def __init__(self, run: StructuralRun, names: _Names, workshop: Workshop) -> None:
+        typical = names.groups[np.argsort(names.market[:, -1], kind="stable")[len(names.groups) // 2]]
+        cds = changed(run, {"contracts": names.cds.to_dict()["contracts"]})
+        self._names, self._simulate = names, NameSimulator(cds, names.groups, typical, workshop)
+        self._spread_bp, self.errors, rates = np.zeros((3, *names.market.shape))
+        self._measured_at = np.full(names.market.shape, np.inf)
+        self.renew(changed(run, names.keys(rates)), rates)
+
+    def background(self, run: StructuralRun) -> Background:
+        return catastrophe_background(run, self._names.curves.times, self._spread_bp)
+
+    def renew(self, run: StructuralRun, rates: Floats) -> int:
+        """Simulate the names that have moved, and return their number."""
+        closed = self._names.curves.legs(rates, self.background(run)._replace(spread_bp=0.0))[0]
+        moved = np.flatnonzero(np.abs(closed - self._measured_at).max(axis=1) > _SETTLED_BP)
+        if len(moved):
+            spreads, self.errors[moved] = self._simulate(run, moved)
+            self._spread_bp[moved], self._measured_at[moved] = spreads - closed[moved], closed[moved]
+        return len(moved)
+
+
 def _simulated(
     run: StructuralRun, names: _Names, quotes: Sequence[CreditQuote], recipe: Recipe, workshop: Workshop
 ) -> CreditFit:
-    """The closed form of jumps alone is corrected by what simulation adds to it, until that settles."""
+    """Bootstrap and simulate in turn. The pool's quotes set the catastrophe, and any names without spreads."""
     curves, hold = names.curves, (*recipe.hold, *(f"pool[{n}].jump_intensity" for n in names.groups))
-
-    def background(extra: Floats | float) -> Background:
-        return catastrophe_background(run, curves.times, extra)
-
-    def on_the_pool(run: StructuralRun, exactly: bool) -> CreditFit:
-        """The catastrophe, and any names without spreads."""
-        unknowns = Intensities(run, quotes, hold)
-        if exactly or not unknowns.quotes:
-            return match(unknowns, workshop)
-        return CreditFit(unknowns.run_at(rough_root(unknowns, workshop).values))
-
-    run = structural(on_the_pool(changed(run, names.keys(curves.bootstrap(names.market / 2, Background()))), False).run)
-    typical = names.groups[np.argsort(names.market[:, -1], kind="stable")[len(names.groups) // 2]]
-    simulate = NameSimulator(
-        changed(run, {"contracts": names.cds.to_dict()["contracts"]}), names.groups, typical, workshop
-    )
-    rates = np.zeros_like(names.market)
-    extra = simulate(changed(run, names.keys(rates)))[0] - curves.legs(rates, background(0.0))[0]
-    for number in range(1, _MOST_ROUNDS + 1):
-        targets, remarks = names.targets(background(extra))
-        rates = curves.bootstrap(targets, background(extra))
-        expected = curves.legs(rates, background(extra))[0]
-        credit = on_the_pool(changed(run, names.keys(rates)), exactly=number > 1 and not names.index)
+    run = changed(run, names.keys(curves.bootstrap(names.market / 2, Background())))
+    if (unknowns := Intensities(run, quotes, hold)).quotes:
+        run = unknowns.run_at(rough_root(unknowns, workshop).values)
+    correction, numbers = _Correction(run, names, workshop), itertools.count(1)
+    while True:
+        for number in numbers:
+            if number > _MOST_ROUNDS:
+                raise PricingError(
+                    f"the names' intensities did not settle in {_MOST_ROUNDS} rounds. Check their spreads."
+                )
+            targets, remarks = names.targets(correction.background(run))
+            rates = curves.bootstrap(targets, correction.background(run))
+            run = changed(run, names.keys(rates))
+            if not (moved := correction.renew(run, rates)):
+                break
+            workshop.say(f"Names, round {number}: {moved} of {len(rates)} had moved, and were simulated.")
+        before = curves.legs(rates, correction.background(run))[0]
+        credit = match(Intensities(run, quotes, hold), workshop)
         run = structural(credit.run)
-        spreads, errors = simulate(run)
-        extra, moved = spreads - curves.legs(rates, background(0.0))[0], np.abs(spreads - expected).max()
-        workshop.say(f"Names, round {number}: simulation moved a spread by {moved:.2f}bp at most.")
-        if moved <= _SETTLED_BP and number > 1:
+        if np.abs(curves.legs(rates, correction.background(run))[0] - before).max() <= _SETTLED_BP:
             break
-    else:
-        raise PricingError(
-            f"the names' intensities did not settle in {_MOST_ROUNDS} rounds. Check their spreads' unit."
-        )
     if names.index:
         credit = match(ScaledIntensities(run, quotes, recipe.hold), workshop)
         run, middles = structural(credit.run), curves.knots - np.diff(curves.knots, prepend=0) / 2
         rates = np.array([as_curve(run.pool[n].jump_intensity).rate(middles) for n in names.groups])
-        spreads = curves.legs(rates, background(extra))[0]
-    rows = names.rows(run, targets, rates, spreads, errors)
+        correction.renew(run, rates)
+    rows = names.rows(run, targets, rates, curves.legs(rates, correction.background(run))[0], correction.errors)
     return replace(credit, values=names.keys(rates) | dict(credit.values), remarks=remarks, names=rows)

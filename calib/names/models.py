@@ -12,7 +12,7 @@ from calib.quoted import changed
 from calib.unknowns import structural
 from calib.workshop import Workshop
 from sim.analytic.affine import log_transform
-from sim.arrays import Floats
+from sim.arrays import Floats, Ints
 from sim.contracts.legs import ANNUITY, PROTECTION
 from sim.models.intensity import IntensityRun
 from sim.models.steps import as_curve
@@ -22,7 +22,8 @@ from sim.montecarlo.workers import in_order
 from sim.structural.common_numbers import CommonNumbers, shared_layout
 from sim.structural.sampler import DEFAULT_PATHS
 
-_REPLICATES = 8
+_FEWEST_REPLICATES, _MOST_REPLICATES = 8, 128
+_AIM_BP = 0.15  # a standard error
 _MOST_SCALE = 25.0
 
 
@@ -68,8 +69,8 @@ def _alone(run: StructuralRun, group: Firms) -> StructuralRun:
     return run.model_copy(update={"pool": (group.model_copy(update=keys),)})
 
 
-def _spreads(numbers: CommonNumbers, run: StructuralRun) -> Floats:
-    values = numbers.thin(run, _REPLICATES)
+def _spreads(numbers: CommonNumbers, job: tuple[StructuralRun, int]) -> Floats:
+    values = numbers.thin(*job)
     return np.asarray(1e4 * values[..., PROTECTION] / values[..., ANNUITY])
 
 
@@ -86,17 +87,20 @@ class NameSimulator:
         layout = shared_layout([*{_alone(run, kind): None for kind in kinds}], workshop.workers)
         self._numbers = CommonNumbers(control, run.run.seed ^ FIT_STREAM, layout)
         exact = self._numbers.price(control, run.run.paths or DEFAULT_PATHS, workshop.session, index_only=True)
-        self._noise = _spreads(self._numbers, control) - [price.spread_bp for price in exact]
+        self._noise = _spreads(self._numbers, (control, _MOST_REPLICATES)) - [price.spread_bp for price in exact]
+        self._replicates = np.full(len(groups), _FEWEST_REPLICATES)
         self._control_se = np.array([price.spread_bp_se for price in exact])
 
-    def __call__(self, run: StructuralRun) -> tuple[Floats, Floats]:
-        """Of the run's names and market, [name, tenor], with their errors."""
+    def __call__(self, run: StructuralRun, chosen: Ints) -> tuple[Floats, Floats]:
+        """Of some of the names, in the run's market, [name, tenor], with their errors. A noisy name gains paths."""
         cds = structural(self._run.model_copy(update={"market": run.market}))
-        runs = [_alone(cds, run.pool[n]) for n in self._groups]
-        distinct = list(dict.fromkeys(runs))
+        jobs = [(_alone(cds, run.pool[self._groups[n]]), int(self._replicates[n])) for n in chosen]
+        distinct = list(dict.fromkeys(jobs))
         found = dict(
             zip(distinct, in_order(self._workshop.workers, partial(_spreads, self._numbers), distinct), strict=True)
         )
-        spreads = np.array([found[each] for each in runs]) - self._noise
-        variance = spreads.var(axis=1, ddof=1) / _REPLICATES * student_widening(_REPLICATES)
-        return spreads.mean(axis=1), np.sqrt(variance + self._control_se**2)
+        samples = [found[job] - self._noise[: job[1]] for job in jobs]
+        variances = np.array([each.var(axis=0, ddof=1) / len(each) * student_widening(len(each)) for each in samples])
+        wanted = np.ceil(self._replicates[chosen] * np.maximum(variances.max(axis=1) / _AIM_BP**2, 1))
+        self._replicates[chosen] = np.minimum(wanted, _MOST_REPLICATES)
+        return np.array([each.mean(axis=0) for each in samples]), np.sqrt(variances + self._control_se**2)
