@@ -78,7 +78,8 @@ def _print_parameters(fit: DateFit) -> None:
     rows = [[key, text(value)] for key, value in fit.parameters.items()]
     if len(rows) > _MOST_PARAMETERS:
         groups = [row for row in rows if row[0].startswith("pool[")]
-        rows = [*(row for row in rows if row not in groups), *groups[:3], [f"and {len(groups) - 3} more of the pool", ""]]
+        rest = [f"and {len(groups) - 3} more of the pool", ""]
+        rows = [*(row for row in rows if row not in groups), *groups[:3], rest]
     if rows:
         print_table(["Fitted", "Value"], rows, left=2)
 
