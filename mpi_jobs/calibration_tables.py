@@ -71,6 +71,8 @@ def _print_parameters(fit: DateFit) -> None:
     def text(value: Any) -> str:
         if not isinstance(value, dict):
             return f"{value:.5g}"
+        if "until" not in value:
+            return ", ".join(f"{key} {each:.5g}" for key, each in value.items())
         return ", ".join(
             f"{rate:.5g} until {time:g}y" for time, rate in zip(value["until"], value["rates"], strict=True)
         )

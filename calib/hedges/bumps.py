@@ -93,14 +93,8 @@ def _scaled(group: Group, factor: float, added: float, window: Window) -> Group:
     if (steps := _steps(group)) is not None:
         changes = {"jump_intensity" if isinstance(group, Firms) else "hazard": stepped(steps)}
     elif isinstance(group, Names):
-        changes = {"loading": factor * group.loading}
-        if group.shift or window != ALWAYS:
-            changes["shift"] = stepped(group.shift or 0.0)
-        if own := group.own:  # a multiple of a basic affine process is another
-            levels = {key: factor * getattr(own, key) for key in ("initial", "mean", "jump_mean")}
-            changes["own"] = own.model_copy(update=levels | {"vol": math.sqrt(factor) * own.vol})
-        else:  # in Eckner's form the loading scales the rest
-            changes["own_initial"] = factor * (group.own_initial or 0.0)
+        changes = {"shift": stepped(group.shift or 0.0)} if group.shift or window != ALWAYS else {}
+        group = group.scaled(factor)
     else:
         # Shi's firms have no intensity. Default depends on variance times time, so this speeds its clock.
         assert isinstance(group, LeveredFirms)

@@ -10,7 +10,7 @@ from calib.credit_fit import CreditFit, match, rough_root
 from calib.days import Evidence
 from calib.interpolation import Box, Root, interpolate
 from calib.names.curves import MOST_RATE, Background, CdsCurves, single_name_run
-from calib.names.models import NameSimulator, affine_background, affine_scales, catastrophe_background, scaled_keys
+from calib.names.models import NameSimulator, affine_background, affine_scales, catastrophe_background
 from calib.names.pool import FITTED_KEY
 from calib.observations import CreditQuote
 from calib.outcome import NameFit
@@ -129,7 +129,10 @@ def fit_names(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
         scales[["loading" in day.names[n].keys for n in names.groups]] = 1
         background = affine_background(day.run, names.groups, scales, names.curves.times)
         for n, scale in zip(names.groups, scales.tolist(), strict=True):
-            values |= {f"pool[{n}].{key}": value for key, value in scaled_keys(day.run, n, scale).items()}
+            keys = (
+                day.run.pool[n].scaled(scale).model_dump(include={"loading", "own", "own_initial"}, exclude_none=True)
+            )
+            values |= {f"pool[{n}].{key}": value for key, value in keys.items()}
         targets, remarks = names.targets(background)
     rates = names.curves.bootstrap(targets, background)
     values = names.keys(rates) | values

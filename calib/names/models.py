@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -46,16 +45,6 @@ def affine_scales(run: IntensityRun, groups: Sequence[int], curves: CdsCurves, s
         # A step that the curve itself leaves at 0 cannot be matched, and need not take the name's correlation with it.
         scales = np.minimum(scales * np.where(wanted > 0, ratios, np.inf).min(axis=1), _MOST_SCALE)
     return np.asarray(0.999 * scales * wanted.any(axis=1))
-
-
-def scaled_keys(run: IntensityRun, n: int, scale: float) -> dict[str, Any]:
-    """A multiple of a basic affine process is another."""
-    group = run.pool[n]
-    if group.own is None:
-        return {"loading": scale * group.loading, "own_initial": scale * (group.own_initial or 0.0)}
-    own = group.own.model_dump()
-    own |= {key: scale * own[key] for key in ("initial", "mean", "jump_mean")} | {"vol": scale**0.5 * own["vol"]}
-    return {"loading": scale * group.loading, "own": own}
 
 
 def catastrophe_background(run: StructuralRun, times: Floats, spread_bp: Floats | float) -> Background:

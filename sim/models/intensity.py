@@ -121,6 +121,15 @@ class Names(Group):
     own_initial: Intensity | None = None  # in Eckner's form, which fixes the rest of `own`
     shift: StepIntensity | None = None  # not random
 
+    def scaled(self, factor: float) -> Self:
+        """With its random intensity multiplied, which is again basic affine. Not validated, as in Parsimonious.own."""
+        if self.own is None:  # in Eckner's form the loading scales the rest
+            own: dict[str, object] = {"own_initial": factor * (self.own_initial or 0.0)}
+        else:
+            levels = {key: factor * getattr(self.own, key) for key in ("initial", "mean", "jump_mean")}
+            own = {"own": self.own.model_copy(update=levels | {"vol": math.sqrt(factor) * self.own.vol})}
+        return self.model_copy(update=own | {"loading": factor * self.loading})
+
 
 class IntensityRun(Run):
     model: Literal["intensity"] = "intensity"
