@@ -20,7 +20,7 @@ Window = tuple[float, float]
 ALWAYS: Window = (0.0, math.inf)
 
 # Legs are linear in one name's law of default, so a lone name takes a large bump on one side.
-_LONE_NAME_FACTOR = 10
+_LONE_NAME_FACTOR = 20
 _ADDED_INTENSITY, _SHIFT = 1e-3, 1e-5
 _RECOVERY, _RATE, _VARIANCE, _CATASTROPHE = 0.01, 25e-4, 0.1, 5e-4
 

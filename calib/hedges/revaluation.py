@@ -21,7 +21,7 @@ from sim.structural.simulation import DEFAULT_CAP, simulate
 # Runs and their weights. A weight may be one for each contract.
 Sum = Sequence[tuple[Run, float | Floats]]
 # A central difference has a bias of the bump's square, but sampled defaults need a wide bump to flip often.
-_SCALINGS = {"exact": 0.01, "conditional": 0.02, "direct": 0.1}
+_SCALINGS = {"exact": 0.01, "conditional": 0.02, "direct": 0.05}
 
 
 class Revaluation(Protocol):

@@ -20,5 +20,5 @@ def test_ranks_give_the_digits_of_one_thread_and_a_table(shell, small_run):
 
 def test_the_readable_table_and_a_refusal(shell):
     text = shell.run(*RISK, "--position", "sell,10m,0-15,1", "--sensitivities", "dv01").stdout
-    assert all(words in text for words in ("Total", "DV01, per bp at 0.5 years", "500,000", "scaled by 10% each way"))
+    assert all(words in text for words in ("Total", "DV01, per bp at 0.5 years", "500,000", "scaled by 5% each way"))
     assert "recovery" in shell.refusal(*RISK, "--sensitivities", "recovry")

@@ -45,7 +45,7 @@ def test_widths_times_deltas_add_up_to_one_where_the_coupons_are_equal(preset):
 
 def test_simulated_deltas_agree_with_independent_large_runs():
     found = calib.risk(small_pool(paths=65_536))
-    best = {"engine": "conditional", "sampling": "stratified", "controls": "all", "paths": 65_536}
+    best = {"engine": "conditional", "sampling": "stratified", "controls": "none", "paths": 65_536}
     low, high = (sim.price(small_pool(rate, seed=seed, **best)) for rate, seed in ((0.045, 2), (0.055, 3)))
     base = found.result.index + found.result.tranches
     moves = [
