@@ -95,7 +95,7 @@ class Book:
 
     def values(self, legs: Floats) -> Floats:
         """From [..., contract, leg] to [..., holding]. A NaN reaches only the holdings that have its contract."""
-        unknown = np.isnan(legs).any(axis=-1) @ self.weights.any(axis=-1).T
+        unknown = np.einsum("...cl,hcl->...h", np.isnan(legs), self.weights != 0)
         return np.where(unknown, np.nan, np.einsum("...cl,hcl->...h", np.nan_to_num(legs), self.weights))
 
     def per_index(self, changes: Floats) -> Floats:

@@ -93,5 +93,5 @@ def combine(samples: Sequence[Binned], weights: Sequence[float | Floats]) -> Flo
 def jackknife_error(figures: Floats) -> Floats:
     """The standard error of `figures[0]`. It is 0 where nothing was sampled, and there are no bins."""
     if (bins := len(figures) - 1) == 0:
-        return np.zeros_like(figures[0])
+        return np.zeros(figures.shape[1:])
     return np.asarray(math.sqrt((bins - 1) * student_widening(bins)) * figures[1:].std(axis=0))

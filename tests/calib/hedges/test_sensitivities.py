@@ -110,3 +110,9 @@ def test_dv01_by_tenor_in_the_other_analytic_models():
     found = two_tenors("eckner-2005-12-05")
     assert figures(found.index[1], "dv01") == pytest.approx([0, 1e-4 * found.result.index[1].annuity], abs=1e-12)
     assert "one maturity" in two_tenors("shi-itraxx-2004-08-23").not_applicable["dv01"]
+
+
+def test_a_delta_that_does_not_exist_at_one_maturity_leaves_the_others():
+    late = {"names": 2, "hazard": {"until": [1, 2], "rates": [0.0, 0.02]}, "recovery": 0.4}
+    found = calib.risk(copula([*POOL, late]), sensitivities="group_delta")
+    assert [len(figures(each, "group_delta")) for each in found.index] == [2, 3]
