@@ -16,7 +16,7 @@ from calib.outcome import Calibration, DateFit
 from calib.recipe import Recipe
 from calib.tables.cells import parse_date
 from calib.tables.dialect import Dialect
-from calib.tables.names import read_names_with_remarks
+from calib.tables.names import read_names
 from calib.tables.options import read_options
 from calib.tables.quotes import read_quotes
 from calib.workshop import Workshop
@@ -78,7 +78,7 @@ def read_study(
     rows: tuple[Name, ...] = ()
     remarks: tuple[str, ...] = ()
     if names is not None:
-        rows, remarks = read_names_with_remarks(names, dialect)
+        rows, remarks = read_names(names, dialect)
         run = with_names(run, rows, os.fspath(names))
     surfaces = None if options is None else read_options(options, dialect)
     study = plan_study(without_job_settings(run), credit, surfaces, day, recipe, rows)

@@ -10,8 +10,9 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
+from calib.tables.balance_sheets import BalanceSheets
 from calib.tables.dialect import PLAIN, Dialect
-from calib.tables.histories import DAYS_A_YEAR, BalanceSheets, Returns, read_histories
+from calib.tables.histories import DAYS_A_YEAR, Returns, read_histories
 from sim import InputError, Run, load_run
 from sim.arrays import Floats
 from sim.models.market import Market

@@ -40,13 +40,13 @@ def read(quotes: str | None, options: str | None, names: str | None, output: str
 
     from calib.tables import clean
     from calib.tables.export import table_bytes
-    from calib.tables.names import read_names_with_remarks
+    from calib.tables.names import read_names
     from calib.tables.options import read_options
     from calib.tables.quotes import read_quotes
 
     problems: list[str] = []
     if names is not None:
-        pool, remarks = read_names_with_remarks(names, dialect)
+        pool, remarks = read_names(names, dialect)
         table = clean.clean_names(pool)
     elif options is not None:
         surface = read_options(options, dialect)

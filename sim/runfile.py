@@ -56,7 +56,7 @@ def _gather(source: Source, overrides: Mapping[str, Any] | None) -> tuple[dict[s
         name, keys = "run", _plain(source)
     else:
         name = os.fspath(source)
-        keys = parse_toml(read_text(_locate(name)), name)
+        keys = parse_toml(read_text(locate(name, presets(), ".toml", "preset", "presets")), name)
         if not keys:
             raise InputError(f"{name}: the file is empty. Start from a copy of: tranchesim presets {DEFAULT_PRESET}")
     changed = []
@@ -138,14 +138,14 @@ def _encoding(data: bytes) -> str:
     return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0", 0, 2), "utf-8")
 
 
-def _locate(name: str) -> Path:
-    known = presets()
+def locate(name: str, known: Mapping[str, Path], suffix: str, noun: str, plural: str) -> Path:
+    """A file, or else one of those that ship under a name."""
     if name in known and not os.path.isfile(name):
         return known[name]
     if not os.path.lexists(name):
-        is_path = (Path(name).suffix or os.sep in name) and name.removesuffix(".toml") not in known
-        hint = "Check the path." if is_path else nearest(name.removesuffix(".toml"), known, "presets")
-        raise InputError(f"{name}: there is no such file or preset. {hint}")
+        is_path = (Path(name).suffix or os.sep in name) and name.removesuffix(suffix) not in known
+        hint = "Check the path." if is_path else nearest(name.removesuffix(suffix), known, plural)
+        raise InputError(f"{name}: there is no such file or {noun}. {hint}")
     return Path(name)
 
 

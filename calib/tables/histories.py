@@ -1,6 +1,5 @@
-"""Users' histories of returns or prices, and of balance sheets, as arrays by date."""
+"""Users' histories of returns or prices, as arrays by date."""
 
-import math
 import os
 import re
 from collections import defaultdict
@@ -9,31 +8,27 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from calib.observations import Day
+from calib.tables.balance_sheets import SHEET_COLUMNS, BalanceSheets, sheets_by_firm
 from calib.tables.cells import fold, shown
 from calib.tables.dialect import PLAIN, Ambiguous, Dialect
-from calib.tables.gather import Entry, distinct
 from calib.tables.layout import header_words, plain_name
+from calib.tables.series import FIRM, RATE_SIZES, Dates, Reading, firm_label, once_a_date
 from calib.tables.table import DATE, Column, Row, Sizes, Table, read_table
 from sim.arrays import Floats
 from sim.complaints import nearest
 from sim.errors import InputError
 
-Dates: TypeAlias = NDArray[np.datetime64]
 _Cells: TypeAlias = list[tuple[Row, Column]]
-_Entry: TypeAlias = tuple[Day, Row, Column, list[float]]
 
 DAYS_A_YEAR = 365.25
 # Periods a year, by the days between dates.
 _FREQUENCIES = {252: (1, 1), 52: (6, 8), 12: (27, 33), 4: (88, 94)}
 _HIGHEST_RATE = 0.2  # a year; a riskless return above it can only be a yearly rate
 
-_NAME = ("ticker", "label", "firm", "company", "symbol", "tic", "issuer", "entity", "permno", "id")
 _RETURNS_COLUMNS = {
     "date": (*DATE, "month", "week"),
-    "name": (*_NAME, "series"),
+    "name": (*FIRM, "series"),
     "return": ("returns", "ret", "total return", "equity return", "simple return"),
     "price": ("adj close", "adjusted close", "close", "prices", "px last", "level"),
     "value": (),
@@ -42,27 +37,6 @@ _ROLES = {
     "market": ("mkt", "market index", "S&P 500", "SPX", "GSPC", "SPY", "sprtrn", "vwretd"),
     "bonds": ("bond", "bond index", "bond proxy", "LQD"),
     "riskless": ("risk free", "RF", "T-bill", "rate"),
-}
-_SHEET_COLUMNS = {
-    "date": (*DATE, "datadate", "report date", "period end"),
-    "name": _NAME,
-    "debt": ("book debt", "total debt"),
-    "short_term_debt": ("short debt", "st debt", "current debt", "dlcq", "dlc"),
-    "long_term_debt": ("long debt", "lt debt", "dlttq", "dltt"),
-    "market_equity": ("market cap", "market capitalisation", "market capitalization", "mkt cap", "market value",
-                      "market value of equity", "mkvaltq", "equity"),
-    "shares": ("shares outstanding", "cshoq", "csho"),
-    "price": ("share price", "stock price", "prccq"),
-    "cash": ("cash holdings", "cash and equivalents", "cheq", "che"),
-    "dividend_yield": ("div yield",),
-    "bond_yield": ("debt yield",),
-    "spread": ("credit spread", "cds spread", "bond spread", "cds"),
-}  # fmt: skip
-_RATE_SIZES: Sizes = {"decimal": (0, 0.12), "percent": (0.5, 50)}
-_YIELD_SIZES: Mapping[str, Sizes] = {
-    "dividend_yield": _RATE_SIZES,
-    "bond_yield": _RATE_SIZES,
-    "spread": {"decimal": (0, 0.08), "bp": (15, 5000)},
 }
 # Only at the end and set off, since BP and PT are also firms.
 _UNIT_SUFFIX = re.compile(r"\s*(%|[(\[](in )?(%|pct|percent|bps?|decimal)[)\]]|_(pct|bps?))$", re.IGNORECASE)
@@ -81,19 +55,6 @@ class Returns:
     problems: Mapping[str, str] = field(default_factory=dict)  # why a firm's returns cannot be used
 
 
-@dataclass(frozen=True)
-class BalanceSheets:
-    """One firm's figures on `dates`, which rise. A single row holds at all times. A gap is NaN."""
-
-    dates: Dates
-    debt: Floats
-    equity: Floats
-    cash: Floats
-    dividend_yield: Floats
-    bond_yield: Floats
-    spread: Floats
-
-
 def read_histories(
     returns: str | os.PathLike[str],
     balance_sheets: str | os.PathLike[str],
@@ -104,8 +65,8 @@ def read_histories(
 
     `named` gives the series that are the "market", the "bonds" and "riskless", where the usual names do not.
     """
-    books = read_table(balance_sheets, _SHEET_COLUMNS, dialect, fits=lambda table: table.has("debt", "long_term_debt"))
-    sheets = _balance_sheets(books)
+    books = read_table(balance_sheets, SHEET_COLUMNS, dialect, fits=lambda table: table.has("debt", "long_term_debt"))
+    sheets = sheets_by_firm(books)
     firms = {fold(label): label for label in sheets}
     quotes = read_table(
         returns,
@@ -154,15 +115,15 @@ def _returns(table: Table, firms: Mapping[str, str], named: Mapping[str, str | N
     are_prices = _are_prices(table, series[index])
     places = {day: n for n, day in enumerate(calendar)}
 
-    def read(label: str, bare: str) -> list[_Entry]:
+    def read(label: str, bare: str) -> list[Reading]:
         return [
             (table.date(row, when), row, column, [table.number(row, column, bare=bare) or 0.0])
             for row, column in series[label]
         ]
 
-    def aligned(label: str, entries: list[_Entry]) -> Floats:
+    def aligned(label: str, entries: list[Reading]) -> Floats:
         values = np.full(len(dates), np.nan)
-        for day, (value,) in _once_a_date(table, label, entries).items():
+        for day, (value,) in once_a_date(table, label, entries).items():
             if day in places:
                 values[places[day]] = value
         return values
@@ -188,7 +149,7 @@ def _returns(table: Table, firms: Mapping[str, str], named: Mapping[str, str | N
         is_rate = are_prices or bool(re.search("rate|yield", label.lower()))
         # A period's return is too small for its size to tell its unit, so it shares the market's.
         shared = market_unit if market_unit != "decimal" and not is_rate else None
-        bare = table.flagged_unit("riskless") or shared or _unit(table, "riskless", series[label], _RATE_SIZES)
+        bare = table.flagged_unit("riskless") or shared or _unit(table, "riskless", series[label], RATE_SIZES)
         riskless = _riskless_returns(table, label, aligned(label, read(label, bare)), per_year, is_rate)
     else:
         table.remarks.append("The returns have no riskless rate. A constant one is assumed, which moves no estimate.")
@@ -223,7 +184,7 @@ def _series(table: Table, when: Column, firms: Mapping[str, str], named: Mapping
             raise table.lacks("return or price column", "Add one, or give a column for each firm.")
         for row in table.rows:
             if not table.is_blank(row, values):
-                label = _label(table, row, name)
+                label = firm_label(table, row, name)
                 series[spellings.setdefault(fold(label), label)].append((row, values))
         # The indices may stand beside the firms' rows.
         wanted = {fold(label) for label in named.values() if label}
@@ -235,12 +196,6 @@ def _series(table: Table, when: Column, firms: Mapping[str, str], named: Mapping
             (row, column) for row in table.rows if not table.is_blank(row, column)
         ]
     return dict(series)
-
-
-def _label(table: Table, row: Row, column: Column) -> str:
-    if not (label := table.text(row, column)):
-        raise table.error(row, column, "there is no name. Give one in every row.")
-    return label
 
 
 def _usual_role(header: str) -> str | None:
@@ -285,7 +240,7 @@ def _are_prices(table: Table, market: _Cells) -> bool:
     return bool(values.min() > 0)
 
 
-def _check_values(table: Table, entries: list[_Entry], are_prices: bool) -> None:
+def _check_values(table: Table, entries: list[Reading], are_prices: bool) -> None:
     values = [value for *_, (value,) in entries]
     if not values:
         return
@@ -319,65 +274,3 @@ def _riskless_returns(table: Table, label: str, values: Floats, per_year: int, i
     kind = "a yearly rate" if is_rate else "each period's riskless return"
     table.remarks.append(f"{table.place}: {shown(label)} is read as {kind}, and averages {mean:.2%} a year.")
     return values
-
-
-def _balance_sheets(table: Table) -> dict[str, BalanceSheets]:
-    name, when = table.require("name"), table.column("date")
-    debts = _either(table, "debt", ("short_term_debt", "long_term_debt"))
-    equities = _either(table, "market_equity", ("shares", "price"))
-    cash = table.column("cash")
-    yields = [
-        (column := table.column(key), table.bare_unit(key, [column], sizes, "percent decimal bp"))
-        for key, sizes in _YIELD_SIZES.items()
-    ]
-
-    def figure(row: Row, column: Column | None, bare: str | None = None) -> float:
-        value = table.number(row, column, bare=bare)
-        if value is None or column is None:
-            return math.nan
-        text = shown(row.at(column.position))
-        if bare and not -0.05 <= value <= 0.5:
-            raise table.error(row, column, f"{text} is {value:.0%} a year. Check its unit.")
-        if not bare and (value <= 0 if column in equities else value < 0):
-            raise table.error(row, column, f"{text} is not a positive amount. Correct it, or leave it blank.")
-        return value
-
-    spellings: dict[str, str] = {}
-    entries: dict[str, list[_Entry]] = {}
-    incomplete = []
-    for row in table.rows:
-        label = _label(table, row, name)
-        own = entries.setdefault(spellings.setdefault(fold(label), label), [])
-        debt = sum(figure(row, column) for column in debts)
-        equity = math.prod(figure(row, column) for column in equities)
-        if math.isnan(debt + equity):
-            incomplete.append(row.number)
-            continue
-        figures = [debt, equity, figure(row, cash), *(figure(row, *column) for column in yields)]
-        own.append((table.date(row, when) if when else None, row, name, figures))
-    if incomplete:
-        count, first = len(incomplete), incomplete[0]
-        table.remarks.append(f"{table.place}: rows that lack debt or equity are left out: {count}, from row {first}.")
-    sheets = {}
-    for label, own in entries.items():
-        by_date = _once_a_date(table, label, own)
-        dates = np.array(list(by_date), "datetime64[D]")
-        order = np.argsort(dates)
-        sheets[label] = BalanceSheets(dates[order], *np.array(list(by_date.values())).reshape(-1, 6)[order].T)
-    return sheets
-
-
-def _either(table: Table, whole: str, parts: tuple[str, str]) -> list[Column]:
-    if column := table.column(whole):
-        return [column]
-    if not all(map(table.has, parts)):
-        raise table.lacks(f"{whole} column", f"Add one, or both {' and '.join(parts)}.")
-    return [table.require(part) for part in parts]
-
-
-def _once_a_date(table: Table, label: str, entries: Sequence[_Entry]) -> dict[Day, list[float]]:
-    """One series' figures by date. Gaps compare equal, since each is the one object `math.nan`."""
-    name = shown(label)
-    dated = (Entry(day, name, (day, figures), row, column) for day, row, column, figures in entries)
-    kept = distinct(table, dated, lambda same: (same[0][0], np.mean([own for _, own in same], axis=0).tolist()))
-    return dict(entry.record for entry in kept)

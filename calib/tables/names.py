@@ -38,15 +38,8 @@ _SPREAD_WORDS = {"cds", "spread", "spreads", "par", "mid", "s"}
 _SHARE_SIZES = {"decimal": (0, 1), "percent": (5, math.inf)}
 
 
-def read_names(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> tuple[Name, ...]:
-    """The names in a file, in the order of their labels. A lone column of spreads is for five years."""
-    return read_names_with_remarks(source, dialect)[0]
-
-
-def read_names_with_remarks(
-    source: str | os.PathLike[str], dialect: Dialect = PLAIN
-) -> tuple[tuple[Name, ...], tuple[str, ...]]:
-    """As `read_names`, and what to tell the user of rows and columns that were left out."""
+def read_names(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> tuple[tuple[Name, ...], tuple[str, ...]]:
+    """The names in the order of their labels, and remarks on what was left out. A lone spread is for five years."""
     synonyms = _COLUMNS | {key: _KEY_SYNONYMS.get(key, ()) for key in _pool_keys()}
     table = read_table(source, synonyms, dialect, is_label=lambda header: _tenor(header) is not None, fits=_fits)
     if (when := table.column("date")) and len({table.date(row, when) for row in table.rows}) > 1:

@@ -16,9 +16,7 @@ from calib.tables.gather import Entry, average, average_given, by_date, checked_
 from calib.tables.quote_columns import COLUMNS, INDEX, Block, Layer, find_blocks, parse_label, parse_layer
 from calib.tables.quote_figures import FigureReader
 from calib.tables.table import Column, Row, Table, read_table
-from sim.complaints import nearest
-from sim.errors import InputError
-from sim.runfile import CONFIGS
+from sim.runfile import CONFIGS, locate
 
 _POINT_SIZES = {"decimal": (0, 1), "percent": (1, math.inf)}
 
@@ -31,7 +29,8 @@ def published_quotes() -> dict[str, Path]:
 def read_quotes(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> Dated[CreditQuote]:
     """The quotes in a file, or in one of `published_quotes`: the index first, then by maturity and attachment."""
     name = os.fspath(source)
-    table = read_table(_locate(name), COLUMNS, dialect, is_label=_is_label, fits=_fits)
+    path = locate(name, published_quotes(), ".csv", "published table", "published quotes")
+    table = read_table(path, COLUMNS, dialect, is_label=_is_label, fits=_fits)
     table.place = table.place.replace(table.source, name, 1)
     first = table.columns[0]
     if not (first.header or table.has("date")) and re.match(r"\d+([-/.])\w+\1\d\d", table.rows[0].at(first.position)):
@@ -43,17 +42,6 @@ def read_quotes(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> Dat
         for day, entries in found.items()
     }
     return Dated(name, rows, problems, remarks(table, reader.left_out))
-
-
-def _locate(name: str) -> Path:
-    known = published_quotes()
-    if name in known and not os.path.isfile(name):
-        return known[name]
-    if not os.path.lexists(name):
-        is_path = (Path(name).suffix or os.sep in name) and name.removesuffix(".csv") not in known
-        hint = "Check the path." if is_path else nearest(name.removesuffix(".csv"), known, "published quotes")
-        raise InputError(f"{name}: there is no such file, and no published quotes of that name. {hint}")
-    return Path(name)
 
 
 def _is_label(header: str) -> bool:

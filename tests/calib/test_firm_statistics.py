@@ -9,7 +9,8 @@ from scipy.stats import linregress
 
 import sim
 from calib.firm_statistics import estimate_pool, payout_ratio, regress
-from calib.tables.histories import BalanceSheets, Returns, periods_per_year, returns_from_prices
+from calib.tables.balance_sheets import BalanceSheets
+from calib.tables.histories import Returns, periods_per_year, returns_from_prices
 
 DAYS = np.busday_offset("2001-01-01", np.arange(1260))
 YIELDS = {"rate": 0.04, "dividend_yield": 0.02, "spread": 0.005}

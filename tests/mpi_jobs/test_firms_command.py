@@ -167,7 +167,7 @@ def test_the_names_are_read_back(shell, small_run, name):
     assert "Mean of 3" in shell.run(*COMMAND, "-o", name).stdout
     assert b"\n=" not in (shell.folder / name).read_bytes() or name.endswith("xlsx")
     expected = {f.label: {key: getattr(f, key) for key in POOL_KEYS} for f in estimate_firms(small_run, **paths).firms}
-    assert {row.label: row.keys for row in read_names(shell.folder / name)} == expected
+    assert {row.label: row.keys for row in read_names(shell.folder / name)[0]} == expected
 
 
 def test_workbooks_are_read(tmp_path):

@@ -18,11 +18,11 @@ NAMES = (Name("AA", {"recovery": 0.35}, {0.5: 10.5, 5: 24.44}), Name("Total", {"
     ],
 )
 def test_every_shape_gives_the_same_names(csv, text):
-    assert read_names(csv(text)) == NAMES
+    assert read_names(csv(text))[0] == NAMES
 
 
 def test_a_lone_spread_is_for_five_years(csv):
-    assert read_names(csv("Name;Security;Spread\nA;A1 Curncy;407.5664 \n")) == (Name("A", {}, {5: 407.5664}),)
+    assert read_names(csv("Name;Security;Spread\nA;A1 Curncy;407.5664 \n"))[0] == (Name("A", {}, {5: 407.5664}),)
 
 
 def test_pool_keys_and_rows_without_labels(csv):
@@ -30,7 +30,7 @@ def test_pool_keys_and_rows_without_labels(csv):
     with pytest.raises(InputError, match=r"row 2, column 'leverage'.*--unit leverage=percent"):
         read_names(path)
     name = Name("", {"names": 60, "beta": 0.6, "barrier_fraction": 0.6, "leverage": 0.334})
-    assert read_names(path, Dialect(unit={"leverage": "percent"})) == (name, name)
+    assert read_names(path, Dialect(unit={"leverage": "percent"}))[0] == (name, name)
 
 
 @pytest.mark.parametrize(
