@@ -4,7 +4,7 @@ import pytest
 
 import sim
 from sim.runfile import presets
-from sim.structural.grid import default_steps_per_year, graded_start
+from sim.structural.grid import Resolution, default_steps_per_year, graded_start
 
 
 def steps(**overrides):
@@ -19,8 +19,8 @@ def test_the_published_series_take_monthly_steps(name):
 def test_the_first_steps_are_graded_for_a_short_maturity_or_a_near_barrier():
     short = sim.load_run(overrides={"contracts.tranche_maturities": [0.25]})
     assert graded_start(sim.load_run(), 12, 12).levels == 0
-    assert graded_start(short, 12, 12) == (12, 1, 16)
-    assert graded_start(short, 48, 12) == (48, 1, 64)
+    assert graded_start(short, 12, 12) == Resolution(12, 1, 16)
+    assert graded_start(short, 48, 12) == Resolution(48, 1, 64)
     assert graded_start(sim.load_run(overrides={"pool.leverage": 0.98, "pool.barrier_fraction": 1}), 12, 12).levels == 5
 
 
