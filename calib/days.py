@@ -15,6 +15,7 @@ from calib.parameters import check_patterns, covers, parameters
 from calib.quoted import changed, with_contracts
 from calib.recipe import Recipe
 from calib.unknowns import CATASTROPHE, held
+from sim.contracts.seasoning import remainder
 from sim.errors import InputError
 from sim.models.run import Run
 
@@ -66,6 +67,11 @@ def plan_study(
     _check(run, quotes is not None, options is not None, bool(names), recipe)
     run, recipe = _restricted(run, recipe)
     _check_keys(options is not None, recipe)
+    for n, name in enumerate(names):
+        if name.spreads_bp and held(f"pool[{n}].jump_intensity", recipe.hold):
+            raise InputError(
+                f"--hold: it keeps the intensity of {name.label}, which has CDS spreads. Leave out one of the two."
+            )
     tables: list[Dated[CreditQuote] | Dated[OptionQuote]] = [table for table in (quotes, options) if table]
     days, problems, notes = [], {}, [remark for table in tables for remark in table.remarks]
     _check_years_left(quotes, recipe)
@@ -73,6 +79,13 @@ def plan_study(
         try:
             today = valued_on(run, day, recipe.dated)
             credit = tuple(in_model_terms(_on(quotes, day), today, recipe.years_left))
+            if gone := [
+                quote for quote in credit if not remainder(quote.attach, quote.detach, run.contracts.defaults).factor
+            ]:
+                notes += [
+                    f"Past defaults have left nothing of the {quote.name}, so its quote is left out." for quote in gone
+                ]
+                credit = tuple(quote for quote in credit if quote not in gone)
             days.append(Evidence(day, with_contracts(today, credit), credit, _chosen(options, day, recipe), names))
         except InputError as error:
             problems[day] = str(error)
@@ -89,7 +102,7 @@ def plan_study(
                 f"{deep} options below a moneyness of {_LOWEST_STRIKE} are left out. --moneyness 0: keeps them."
             )
     sources = (Path(os.fspath(table.source)).name if table else "" for table in (quotes, options))
-    return Study(run, recipe, tuple(days), problems, next(sources), next(sources), tuple(notes))
+    return Study(run, recipe, tuple(days), problems, next(sources), next(sources), tuple(dict.fromkeys(notes)))
 
 
 def days_of(table: Dated[CreditQuote], date: Day) -> dict[Day, tuple[CreditQuote, ...] | InputError]:

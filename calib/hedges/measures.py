@@ -14,6 +14,7 @@ from calib.hedges.default import default_in
 from calib.hedges.revaluation import Revaluation, Sum
 from sim.arrays import Floats
 from sim.contracts.legs import ANNUITY, PROTECTION
+from sim.models.intensity import IntensityRun
 from sim.models.run import Run
 
 # Beyond this many groups, they share the paths that this many would take.
@@ -38,14 +39,21 @@ def _dv01(run: Run, revaluation: Revaluation, book: Book) -> Measure:
         bumps.intensity_bump(run, revaluation.scaling, window=window)
         for window in zip([0.0, *tenors[:-1]], [*tenors[:-1], math.inf], strict=True)
     ]
-    changes = revaluation.legs([difference(bump) for bump in buckets])
+    # A part of an affine path cannot be scaled. So a contract's last bucket scales the whole, and the earlier
+    # ones' shifts undo that at their tenors.
+    whole = [bumps.intensity_bump(run, revaluation.scaling)] if isinstance(run, IntensityRun) else []
+    moves = buckets[: len(buckets) - len(whole)] + whole
+    changes = revaluation.legs([difference(bump) for bump in moves])
     spreads, annuities = np.array([(q.spread_bp, q.annuity) for q in (revaluation.result.index[n] for n in indices)]).T
-    # The change of each tenor's par spread, in bp, under each bucket's bump.
+    # The change of each tenor's par spread, in bp, under each bump.
     jacobian = (1e4 * changes[:, :, indices, PROTECTION] - spreads * changes[:, :, indices, ANNUITY]) / annuities
     if np.abs(np.diagonal(jacobian, axis1=1, axis2=2)).min() < 1e-9:
         raise NotApplicable("the index's spread at some tenor does not move with the intensities before it.")
-    figures = np.linalg.solve(jacobian, book.values(changes))
-    description = f"between one tenor and the next, {_joined(buckets)}"
+    figures = np.zeros((len(changes), len(tenors), len(book.weights)))
+    for k, index in enumerate(indices):
+        used, of_maturity = [*range(k), -1 if whole else k], changes * (book.index_of == index)[:, None]
+        figures[:, : k + 1] += np.linalg.solve(jacobian[:, used, : k + 1], book.values(of_maturity[:, used]))
+    description = f"between one tenor and the next, {_joined(moves)}"
     return Measure(figures, [{"tenor": tenor} for tenor in tenors], description)
 
 
@@ -53,6 +61,8 @@ def _group_delta(run: Run, revaluation: Revaluation, book: Book) -> Measure:
     distinct, kinds = _distinct_groups(run)
     moves = [bumps.intensity_bump(run, revaluation.scaling, [n]) for n in distinct]
     changes = book.per_index(revaluation.legs([difference(bump) for bump in moves], _effort(distinct)))
+    if np.isnan(changes).all():
+        raise NotApplicable("the intensities are zero, so there is nothing to scale.")
     # The index is a sum of single-name contracts, so its change over a group's share is that of the group's own.
     shares = run.name_weights * [group.names for group in run.pool]
     figures = book.values(changes)[:, kinds] * shares[:, None]

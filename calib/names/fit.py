@@ -79,7 +79,14 @@ class _Names:
     def targets(self, background: Background) -> tuple[Floats, Sequence[str]]:
         if not self.index:
             return self.market, ()
-        multiples = self.adjustment(background).values
+        multiples, misses, *_ = self.adjustment(background)
+        for quote, multiple, miss in zip(self.index, multiples, misses, strict=True):
+            # A structural pool that is too wide without any firm jumps is reported by its own fit.
+            if abs(miss) > TOLERANCE_BP and not (miss > 0 and self.key == "jump_intensity"):
+                raise PricingError(
+                    f"the names cannot be adjusted to the {quote.name}: at {multiple:.3g} times their spreads it is "
+                    f"missed by {miss:+,.1f}bp. Check the units of both files, or give --adjust none."
+                )
         said = ", ".join(f"{x:.4f} at {q.maturity:.3g} years" for x, q in zip(multiples, self.index, strict=True))
         return self.adjusted(multiples), [f"To meet the index, the names' spreads are multiplied by {said}."]
 
@@ -108,9 +115,11 @@ def _cause(run: Run, rates: Floats, too_wide: bool) -> str:
     if rates[-1] >= MOST_RATE:
         return f"Even {MOST_RATE:g} defaults a year do not reach the spread."
     if rates[-1] > 0 or not too_wide:
-        return "Matching the index on the pool's own paths moved it. Use --adjust none, or more --paths."
+        return "The fit to the pool's quotes moved it. Raise --paths."
+    if run.model == "intensity" and len(rates) == 1:
+        return "Its random intensity alone costs more. Give it a lower loading in the table, or none."
     if run.model != "structural":
-        return "The curve falls so steeply that the intensity would have to be negative."
+        return "The shorter quotes, with any random intensity, already cost more, so this step would be negative."
     return (
         "With no jumps of its own in that step, diffusion, the market's jumps, the catastrophe and any shorter quotes "
         "already cost more. Give it a lower leverage or volatility in the table."
@@ -138,6 +147,8 @@ def fit_names(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
     values = names.keys(rates) | values
     run, spreads = changed(day.run, values), names.curves.legs(rates, background)[0]
     rows = names.rows(run, targets, rates, spreads, np.zeros_like(rates))
+    if len(names.groups) < len(day.names) and any(quote.is_index for quote in day.quotes):
+        remarks = [f"Some names have no spreads, and in the {run.model} model nothing is then fitted to the index."]
     return CreditFit(run, values, names.index, remarks=remarks, names=rows)
 
 
@@ -192,9 +203,12 @@ def _simulated(
         if np.abs(curves.legs(rates, correction.background(run))[0] - before).max() <= _SETTLED_BP:
             break
     if names.index:
+        before = curves.legs(rates, correction.background(run))[0]
         credit = match(ScaledIntensities(run, quotes, recipe.hold), workshop)
         run, middles = structural(credit.run), curves.knots - np.diff(curves.knots, prepend=0) / 2
         rates = np.array([as_curve(run.pool[n].jump_intensity).rate(middles) for n in names.groups])
         correction.renew(run, rates)
+        # The last part of the adjustment, made on the pool's own paths.
+        targets = targets + curves.legs(rates, correction.background(run))[0] - before
     rows = names.rows(run, targets, rates, curves.legs(rates, correction.background(run))[0], correction.errors)
     return replace(credit, values=names.keys(rates) | dict(credit.values), remarks=remarks, names=rows)

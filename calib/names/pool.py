@@ -20,7 +20,14 @@ def with_names(run: Run, names: Sequence[Name], source: str) -> Run:
     pool: list[dict[str, Any]] = [
         common | {"names": 1, "notional": 1.0, "label": name.label, **name.keys} for name in names
     ]
+    differing = {key for group in keys["pool"] for key in group} - {*common, "label", "names", "notional"}
     for name, group in zip(names, pool, strict=True):
+        for key in sorted(differing - {*name.keys, FITTED_KEY.get(run.model) if name.spreads_bp else None}):
+            if key != "jump_intensity":  # which the index sets
+                raise InputError(
+                    f"{source}: {name.label} has no {key}, and the run's groups differ in it. Add that column, "
+                    "or start from a run with one group."
+                )
         if not name.spreads_bp:
             continue
         if run.model not in FITTED_KEY:

@@ -100,3 +100,20 @@ def test_a_dated_name_has_its_spread_in_the_isda_engine(names):
     (fit,) = calib.calibrate(sim.load_run(start("copula"), overrides=dated), names=names).dates
     found = isda_price(date(2021, 5, 21), "1Y", fit.run.pool[2].hazard.rates[0], recovery=0.25, rate=0.05)
     assert found.spread_bp == pytest.approx(900, abs=0.5)
+
+
+def test_an_index_far_from_its_names_is_a_failure_and_unlike_groups_are_no_template(names, tmp_path):
+    with pytest.raises(sim.PricingError, match="cannot be adjusted to the 2-year index"):
+        calib.calibrate(
+            start("copula"), names=names, quotes=write_quotes(tmp_path / "q.csv", [",2,0,100,0,4,running,"])
+        )
+    with pytest.raises(sim.InputError, match="groups differ"):
+        calib.calibrate(CASES / "two-sectors.toml", names=names)
+
+
+def test_the_quote_of_a_wiped_out_tranche_is_left_out(names, tmp_path):
+    quotes = write_quotes(tmp_path / "q.csv", [",3,0,3,50,500,upfront,", ",3,6,10,0,900,running,"])
+    run = sim.load_run(start("copula"), overrides={"contracts.defaults": [{"weight": 0.06, "recovery": 0.4}]})
+    found = calib.calibrate(run, names=names, quotes=quotes)
+    assert [quote.attach for quote in found.dates[0].quotes] == [0.06]
+    assert "nothing of the 3-year 0-3% tranche" in found.notes[0]

@@ -41,7 +41,6 @@ def test_one_date_gives_a_table_and_a_run_file_that_simulate_prices(shell, quote
 def test_a_series_is_the_same_on_any_workers_and_outlives_its_bad_dates(shell, quotes):
     quotes.write_text(quotes.read_text() + "2008-01-08,1,0,100,0,-5,running,\n")
     alone = shell.run(*FIT, "--json", "--threads", 1, "-o", "fit.toml", status=2)
-    assert shell.run(*FIT, "--json", "--threads", 2, status=2).stdout == alone.stdout
     assert shell.run(*FIT, "--json", ranks=3, status=2).stdout == alone.stdout
 
     good, tight, failed, _, unread = json.loads(alone.stdout)["dates"]

@@ -116,3 +116,12 @@ def test_a_delta_that_does_not_exist_at_one_maturity_leaves_the_others():
     late = {"names": 2, "hazard": {"until": [1, 2], "rates": [0.0, 0.02]}, "recovery": 0.4}
     found = calib.risk(copula([*POOL, late]), sensitivities="group_delta")
     assert [len(figures(each, "group_delta")) for each in found.index] == [2, 3]
+
+
+def test_a_longer_tenor_leaves_the_intensity_models_dv01_as_it_was():
+    def dv01s(maturities):
+        contracts = {"contracts.index_maturities": maturities, "contracts.tranche_maturities": [1]}
+        found = calib.risk(sim.load_run("eckner-2005-12-05", overrides=contracts), sensitivities=["dv01"])
+        return [figures(tranche, "dv01")[0] for tranche in found.tranches]
+
+    assert dv01s([1, 2]) == pytest.approx(dv01s([1]), rel=1e-4)  # the pricer's own accuracy
