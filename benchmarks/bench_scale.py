@@ -33,7 +33,7 @@ def main() -> None:
     report("the serial part, in blocks", serial / block, f"{serial:.2f} s; a block is {1e3 * block:.0f} ms")
     report("estimates and a save on rank 0, in blocks", save / block, f"{1e3 * save:.0f} ms")
     for size in (4, 16, 64):
-        probe = [sys.executable, "-m", "benchmarks.scale_probe", len(tally.limbs), block, 8 * (size == 64)]
+        probe = [sys.executable, "-m", "benchmarks.scale_probe", len(tally.limbs), block, 24 * (size == 64)]
         found = json.loads(subprocess.check_output(list(map(str, [mpirun, "-n", size, *probe]))))
         for name in ("round", "collect"):
             detail = f"{1e3 * found[f'{name}_seconds']:.1f} ms, {found[f'{name}_bytes']:,.0f} bytes at rank 0"
@@ -44,6 +44,8 @@ def main() -> None:
     times *= block / times.mean()
     report("64 ranks: the slowest rank's time for its blocks, over the mean", times.mean(axis=1).max() / block)
     report("64 ranks: a block's deviation over its mean", times.std() / block, f"task of {found['task_bytes']:,} bytes")
+    times = _without_chance_differences(times)
+    report("64 ranks: the slowest rank, net of what chance explains", times.mean(axis=1).max() / block)
     hop = found["collect_seconds"] / (2 * math.log2(64))
     for size in (64, 1024, 16_384):
         steady = _steady_efficiency(size, times, hop, save)
@@ -51,6 +53,13 @@ def main() -> None:
             work = paths / sampler.design.block_paths * block / size
             wall = work / steady + serial + 4 * hop * math.log2(size)  # the threads and the task go down and up
             report(f"PROJECTED efficiency of {paths:.0e} paths on {size:,} ranks", work / wall, f"{wall:,.0f} s")
+
+
+def _without_chance_differences(times: np.ndarray) -> np.ndarray:
+    """Means of a few blocks differ by chance. Only the variance beyond that would last through a long job."""
+    means = times.mean(axis=1, keepdims=True)
+    lasting = max(1 - times.var(axis=1, ddof=1).mean() / times.shape[1] / means.var(ddof=1), 0)
+    return times - (1 - math.sqrt(lasting)) * (means - times.mean())
 
 
 def _steady_efficiency(size: int, times: np.ndarray, hop: float, save: float) -> float:

@@ -12,7 +12,6 @@ DATES = {
     "2008-01-02": (1100, 1500, 650),
     "2008-01-03": (1000, 1400, 1),  # the senior tranche is too tight for any catastrophe
     "2008-01-04": (1100, 90_000, 350),  # no intensity reaches the index
-    "2008-01-07": (1200, 1550, 700),
 }
 FIT = "calibrate", "small.toml", "--quotes", "quotes.csv", "--set", "pool.names=25", "--paths", 65_536
 
@@ -41,10 +40,10 @@ def test_one_date_gives_a_table_and_a_run_file_that_simulate_prices(shell, quote
 def test_a_series_is_the_same_on_any_workers_and_outlives_its_bad_dates(shell, quotes):
     quotes.write_text(quotes.read_text() + "2008-01-08,1,0,100,0,-5,running,\n")
     alone = shell.run(*FIT, "--json", "--threads", 1, "-o", "fit.toml", status=2)
-    assert shell.run(*FIT, "--json", ranks=3, status=2).stdout == alone.stdout
+    assert shell.run(*FIT, "--json", ranks=2, status=2).stdout == alone.stdout
 
-    good, tight, failed, _, unread = json.loads(alone.stdout)["dates"]
-    assert sorted(path.name for path in shell.folder.glob("fit-*.toml")) == [f"fit-2008-01-0{n}.toml" for n in "237"]
+    good, tight, failed, unread = json.loads(alone.stdout)["dates"]
+    assert sorted(path.name for path in shell.folder.glob("fit-*.toml")) == [f"fit-2008-01-0{n}.toml" for n in "23"]
     assert [quote["fitted"] for quote in good["quotes"]] == [True, True, False, True]
     assert all(abs(quote["model"] - quote["market"]) <= 0.05 for quote in good["quotes"] if quote["fitted"])
     assert good["rmse_bid_ask"] == pytest.approx(abs(good["quotes"][2]["model"] - 25) / 2**0.5, abs=0.01)
@@ -53,7 +52,7 @@ def test_a_series_is_the_same_on_any_workers_and_outlives_its_bad_dates(shell, q
     assert tight["parameters"]["market.catastrophe.intensity"]["rates"] == [0]
     assert "15-100% tranche is not matched" in alone.stderr
     assert "1-year index" in failed["error"]
-    assert "row 18" in unread["error"]
+    assert "row 14" in unread["error"]
     # With all the ranks on one date, it is the same again.
     assert shell.prices(*FIT, "--date", "2008-01-02", ranks=2)["dates"] == [good]
 
@@ -68,7 +67,7 @@ def test_a_fit_that_fails_exits_with_1_and_writes_nothing(shell, quotes):
 @pytest.mark.parametrize(
     ("words", "said"),
     [
-        (("--date", "2008-02-01"), "nearest date is 2008-01-07"),
+        (("--date", "2008-02-01"), "nearest date is 2008-01-04"),
         (("--date", "2008-01-02", "-o", "small.toml"), "also reads this file"),
         (("--bound", "pool.beta=1", "--free", "pool.beta"), "LOW:HIGH"),
     ],

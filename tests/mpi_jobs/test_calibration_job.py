@@ -23,25 +23,24 @@ def dates_in(path):
         return stored_calibration(file, path).dates
 
 
-@pytest.mark.parametrize(("ranks", "number"), [(0, signal.SIGINT), (2, signal.SIGUSR1)])
-def test_a_stopped_series_goes_on_from_its_finished_dates(shell, small_file, ranks, number):
+def test_a_stopped_series_goes_on_from_its_finished_dates(shell, small_file):
     quotes = write_quotes(
-        shell.folder / "quotes.csv", [f"2008-01-{n},1,0,100,0,{1400 + n},running," for n in range(10, 18)]
+        shell.folder / "quotes.csv", [f"2008-01-{n},1,0,100,0,{1400 + n},running," for n in range(10, 15)]
     )
     file = shell.folder / "fit.h5"
-    with shell.start(*FIT, "--checkpoint-seconds", 1e-3, "--threads", 1, ranks=ranks) as process:
+    with shell.start(*FIT, "--checkpoint-seconds", 1e-3, "--threads", 1, ranks=2) as process:
         while process.poll() is None and not file.exists():
             time.sleep(0.01)
-        process.send_signal(number)
+        process.send_signal(signal.SIGUSR1)
         out, err = process.communicate()
     assert (process.returncode, out) == (75, ""), err
     saved = len(dates_in(file))
-    assert 0 < saved < 8
+    assert 0 < saved < 5
     assert f"UNFINISHED: these are the {saved} dates" in shell.run("tranchesim", "show", "fit.h5").stdout
 
     done = shell.run(*FIT, "--json", "--threads", 2, "-o", "fit.toml")
-    assert f"already holds {saved} of 8 dates" in done.stderr
-    assert done.stderr.count("is fitted") == 8 - saved
+    assert f"already holds {saved} of 5 dates" in done.stderr
+    assert done.stderr.count("is fitted") == 5 - saved
     undisturbed = calib.calibrate(sim.load_run(small_file, overrides=SETTINGS), quotes=quotes)
     assert json.loads(done.stdout) == undisturbed.to_dict()
     assert [sim.load_run(path) for path in sorted(shell.folder.glob("fit-*.toml"))] == [

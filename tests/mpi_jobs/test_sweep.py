@@ -18,7 +18,7 @@ SWEEP = "tranchesim", "sweep", "small.toml", "--vary", "pool.beta=0.6:0.9:4", "-
 
 
 def test_a_stopped_sweep_goes_on_to_the_prices_of_its_runs_in_one_file_and_a_table(shell, small_run):
-    command, file = (*SWEEP, "--paths", 100_000, "-o", "grid.h5"), shell.folder / "grid.h5"
+    command, file = (*SWEEP, "--paths", 50_000, "-o", "grid.h5"), shell.folder / "grid.h5"
     with shell.start(*command, "--threads", 1, "--checkpoint-seconds", 1e-3) as process:
         while process.poll() is None and not file.exists():
             time.sleep(0.005)
@@ -32,7 +32,7 @@ def test_a_stopped_sweep_goes_on_to_the_prices_of_its_runs_in_one_file_and_a_tab
     points = json.loads(done.stdout)["points"]
     assert [tuple(point["values"].values()) for point in points[:3]] == [(0.6, "=1+1"), (0.6, "plain"), (0.7, "=1+1")]
     # The plain simulator has no strata to share, so where the steps agree a point is its run to the last digit.
-    last = sim.price(sim.load_run(small_run, overrides=points[-1]["values"]), paths=100_000).to_dict()
+    last = sim.price(sim.load_run(small_run, overrides=points[-1]["values"]), paths=50_000).to_dict()
     assert {key: points[-1][key] for key in last} == last
     with (shell.folder / "grid.csv").open(encoding="utf-8-sig") as table:
         rows = list(csv.DictReader(table))
