@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
 
 from sim.kernel_cache import attach_cache
 
@@ -17,12 +18,33 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "nsz"}, "no_cfunc_wrapper": True}
 
 
+class _SelfContained(Compiler):  # type: ignore[misc]
+    """Makes a kernel call its own copies of the routines, as it does when it comes from the cache.
+
+    The process that compiles it would call their separate builds, in which other multiply-adds may have fused.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        finish = library._finalize_final_module
+
+        def finish_privately() -> None:
+            for copy in library._final_module.functions:
+                if copy.name.startswith("_ZN3sim") and copy.linkage.name == "linkonce_odr":
+                    copy.linkage = "internal"
+            finish()
+
+        library._finalize_final_module = finish_privately
+        return super().compile_extra(function)
+
+
 def kernel(function: F) -> F:
     """An entry point from Python. It releases the GIL and within `sim` is cached on disk."""
     if numba.config.DISABLE_JIT:
         # Words wrap and unselected branches overflow, silently when compiled.
         return np.errstate(all="ignore")(function)
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=_SelfContained, **_OPTIONS)(function)
     if function.__module__.startswith("sim."):
         attach_cache(dispatcher)
     return cast(F, dispatcher)
