@@ -5,7 +5,6 @@ import signal
 import time
 
 import h5py
-import pytest
 
 import calib
 import sim
