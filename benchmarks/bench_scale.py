@@ -13,11 +13,12 @@ import numpy as np
 import sim
 from benchmarks.measure import BIN, report, run_together, seconds
 from mpi_jobs import write_result
+from sim.montecarlo.rounds import ROUND_SECONDS
 from sim.structural.report import to_result
 from sim.structural.sampler import Sampler
 
 JOB_PATHS = 1e11, 1e12
-ROUND_SECONDS, SAVE_SECONDS = 0.25, 60.0
+SAVE_SECONDS = 60.0
 
 
 def main() -> None:

@@ -82,7 +82,7 @@ def probe(ranks: Counting, sums: int, block: float, real_blocks: int) -> dict:
         collects.append(timed(ranks.collect))
     found |= {"collect_seconds": statistics.median(collects), "collect_bytes": ranks.traffic - before}
 
-    each, accumulator = round(10 / block), Accumulator(Sleeper(block, 1), ranks, None, 0.25)
+    each, accumulator = round(10 / block), Accumulator(Sleeper(block, 1), ranks)
     found["sleeping_efficiency"] = (
         each * block / timed(lambda: (list(accumulator.rounds(each * ranks.size)), accumulator.tally()))
     )

@@ -8,11 +8,21 @@ import numpy as np
 from sim.montecarlo.tally import LIMBS, Tally
 from sim.montecarlo.workers import Task, Workers, add_up
 
+# Open MPI follows SIGTERM with SIGKILL after a second, and in that time a round must end and be saved.
+ROUND_SECONDS = 0.25
+
 
 class Accumulator:
     """The tally of a task's blocks from `first` on. The rounds' lengths follow the clock, and change no result."""
 
-    def __init__(self, task: Task, workers: Workers, tally: Tally | None, round_seconds: float, first: int = 0) -> None:
+    def __init__(
+        self,
+        task: Task,
+        workers: Workers,
+        tally: Tally | None = None,
+        round_seconds: float = ROUND_SECONDS,
+        first: int = 0,
+    ) -> None:
         self.blocks = tally.blocks if tally else 0
         self._workers, self._tally, self._round_seconds = workers, tally, round_seconds
         self._blocks_each, self._first = 1, first

@@ -71,7 +71,7 @@ class CommonNumbers:
 
     def price(self, run: StructuralRun, paths: int, session: Session, index_only: bool = False) -> Sequence[Quote]:
         sampler = self._sampler(run, index_only, run.run.controls)
-        accumulator, size = Accumulator(sampler, session.workers, None, 1.0), sampler.design.block_paths
+        accumulator, size = Accumulator(sampler, session.workers), sampler.design.block_paths
         blocks = sampler.blocks_for(paths)
         for _ in accumulator.rounds(blocks):
             session.show(accumulator.blocks * size, blocks * size)

@@ -20,7 +20,6 @@ from sim.session import Session
 from sim.structural.sampler import Sampler
 
 _BINS = 64
-_ROUND_SECONDS = 0.25
 
 
 class Binned(NamedTuple):
@@ -51,7 +50,7 @@ class BinnedSampler:
 
     def sample(self, blocks: int, session: Session) -> Binned:
         design, prior = self.sampler.design, self.sampler.prior
-        accumulator = Accumulator(self, session.workers, self._tally, _ROUND_SECONDS)
+        accumulator = Accumulator(self, session.workers, self._tally)
         for _ in accumulator.rounds(blocks):
             session.show(accumulator.blocks * design.block_paths, blocks * design.block_paths)
         self._tally = tally = accumulator.tally()

@@ -7,7 +7,7 @@ from functools import cache
 
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
-from sim.montecarlo.rounds import Accumulator, next_milestone
+from sim.montecarlo.rounds import ROUND_SECONDS, Accumulator, next_milestone
 from sim.montecarlo.tally import Tally
 from sim.results import Result, Trace
 from sim.session import Session
@@ -18,9 +18,6 @@ from sim.structural.sampler import DEFAULT_PATHS, Layout, Sampler
 from sim.structural.trace import check_size, trace_paths
 
 DEFAULT_CAP = 100_000_000  # paths, where a precision is asked for
-# Open MPI follows SIGTERM with SIGKILL after a second, and in that time a round must end and be saved.
-_ROUND_SECONDS = 0.25
-
 _log = logging.getLogger("tranchesim")
 
 
@@ -39,7 +36,7 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
     cap = cap * number // shares - first
     saved = earlier._checkpoint if earlier else None
     start = Tally(saved.blocks, saved.replicates, saved.sums) if saved and saved.blocks else None
-    accumulator = Accumulator(sampler, session.workers, start, min(_ROUND_SECONDS, settings.checkpoint_seconds), first)
+    accumulator = Accumulator(sampler, session.workers, start, min(ROUND_SECONDS, settings.checkpoint_seconds), first)
 
     @cache
     def traces() -> tuple[Trace, ...]:
