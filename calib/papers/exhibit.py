@@ -1,0 +1,89 @@
+"""What a paper's study is made of, and what it gives."""
+
+import datetime
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from calib.tables.dialect import Dialect
+from calib.workshop import Workshop
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A row of an exhibit. Figures are in `unit`, and None where there is none: `note` then says why."""
+
+    labels: tuple[str, ...]  # one for each of the exhibit's headers
+    unit: str
+    ours: float | None
+    ours_se: float = 0.0
+    published: float | None = None  # the paper's own figure
+    market: float | None = None
+    fitted: bool | None = None  # in sample or out of it, where that means something
+    note: str = ""
+
+    @property
+    def difference(self) -> float | None:
+        return None if self.ours is None or self.published is None else self.ours - self.published
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exhibit:
+    """A table. In a picture the header `across` runs along the x axis, and each value of `apart` has a panel."""
+
+    title: str
+    headers: tuple[str, ...]
+    entries: tuple[Entry, ...]
+    notes: tuple[str, ...] = ()  # the method, what is assumed, and what to conclude
+    across: str | None = None  # without it there is no picture
+    apart: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        entries = [asdict(entry) | {"difference": entry.difference} for entry in self.entries]
+        return asdict(self) | {"entries": entries}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reproduction:
+    """A paper's exhibits. `limits` say what cannot be reproduced, and why."""
+
+    paper: str
+    citation: str
+    exhibits: tuple[Exhibit, ...]
+    limits: tuple[str, ...]
+    finished: bool = True
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return asdict(self) | {"exhibits": [exhibit.to_dict() for exhibit in self.exhibits]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources:
+    """What a user brings to a study. Where a field is None, the study takes the paper's."""
+
+    quotes: str | os.PathLike[str] | None = None
+    options: str | os.PathLike[str] | None = None
+    names: str | os.PathLike[str] | None = None
+    date: datetime.date | None = None
+    paths: int | None = None
+    seed: int | None = None
+    dialect: Dialect = field(default_factory=Dialect)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A piece of a study that is computed, and saved, as one. `takes` are the fields of Sources that it heeds."""
+
+    name: str
+    about: str
+    compute: Callable[[Sources, Workshop], Sequence[Exhibit]]
+    takes: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Paper:
+    citation: str
+    parts: tuple[Part, ...]
+    limits: tuple[str, ...]
