@@ -35,7 +35,13 @@ class Parsimonious(Dynamics):
 
     omega1: Fraction  # of the jump intensity
     omega2: Fraction  # of the mean
-    omega3: Fraction  # the common factor starts at omega3 * mean
+    omega3: Annotated[Number, Field(ge=0, le=1e6)]  # the common factor starts at omega3 * mean, perhaps far above it
+
+    @model_validator(mode="after")
+    def _starts_in_range(self) -> Self:
+        if (start := self.omega3 * self.mean) > 10:
+            raise KeyProblem("omega3", f"it starts the common factor at {start:g} a year, which is above 10. Lower it.")
+        return self
 
     @property
     def common(self) -> Process:
