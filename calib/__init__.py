@@ -23,12 +23,16 @@ if TYPE_CHECKING:
     from calib.outcome import NameFit as NameFit
     from calib.outcome import OptionFit as OptionFit
     from calib.outcome import QuoteFit as QuoteFit
+    from calib.papers.catalogue import reproduce as reproduce
+    from calib.papers.exhibit import Reproduction as Reproduction
     from calib.tables.dialect import Dialect as Dialect
 
 # Loaded on demand, so that reading a table does not start the compiler.
 _HOMES = {
     "calibrate": "calib.calibration",
     "estimate_firms": "calib.firm_statistics",
+    "reproduce": "calib.papers.catalogue",
+    "Reproduction": "calib.papers.exhibit",
     "risk": "calib.hedges.risk",
     **dict.fromkeys(("Position", "Risk"), "calib.hedges.outcome"),
     "Dialect": "calib.tables.dialect",

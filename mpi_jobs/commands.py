@@ -20,6 +20,7 @@ from mpi_jobs.price_command import price
 from mpi_jobs.process import BAD_INPUT, FAILED, Process
 from mpi_jobs.ranks import RankFailure, Ranks
 from mpi_jobs.read_command import read
+from mpi_jobs.reproduce_command import reproduce
 from mpi_jobs.risk_command import risk
 from mpi_jobs.show_command import show
 from mpi_jobs.signals import INTERRUPTED, STOPPED
@@ -98,6 +99,7 @@ for _command in (
     merge,
     sweep,
     calibrate,
+    reproduce,
     correlation,
     convert,
     options,

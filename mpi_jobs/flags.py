@@ -36,7 +36,7 @@ def parse_overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
     return overrides
 
 
-def _count(text: str) -> int:
+def whole_number(text: str) -> int:
     with suppress(ValueError):
         if float(text).is_integer():
             return int(float(text))
@@ -47,7 +47,10 @@ def simulation_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """The flags of every command that simulates. Each but --set and --json is a key of the `[run]` table."""
     flags = (
         click.option(
-            "--paths", type=_count, metavar="N", help="The number of paths, such as 1e6, rounded up to whole blocks."
+            "--paths",
+            type=whole_number,
+            metavar="N",
+            help="The number of paths, such as 1e6, rounded up to whole blocks.",
         ),
         click.option("--seed", type=int, metavar="N", help="The seed of the random numbers."),
         click.option(

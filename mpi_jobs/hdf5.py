@@ -16,7 +16,8 @@ from sim.errors import InputError
 from sim.version import __version__
 
 RESULT, CALIBRATION, SWEEP = "tranchesim result", "tranchesim calibration", "tranchesim sweep"
-FORMAT_VERSIONS = {RESULT: 1, CALIBRATION: 1, SWEEP: 1}
+REPRODUCTION = "tranchesim reproduction"
+FORMAT_VERSIONS = {RESULT: 1, CALIBRATION: 1, SWEEP: 1, REPRODUCTION: 1}
 # The layout of HDF5 1.10 spares each small checksummed array an index of 2 kB.
 LIBVER = "v110", "v110"
 _CHECKSUM = "crc32"

@@ -12,16 +12,16 @@ from mpi_jobs.price_command import print_prices
 @click.argument("path", metavar="FILE.h5")
 @json_option
 def show(path: str, as_json: bool) -> None:
-    """Print a result, a calibration or a sweep from its file, also while its job runs.
+    """Print a result, a calibration, a sweep or a reproduction from its file, also while its job runs.
 
     \b
     Example:
       tranchesim show run.h5 --json
     """
-    from mpi_jobs.hdf5 import CALIBRATION, RESULT, SWEEP, opened
+    from mpi_jobs.hdf5 import CALIBRATION, REPRODUCTION, RESULT, SWEEP, opened
     from mpi_jobs.result_file import stored_result
 
-    with opened(path, RESULT, CALIBRATION, SWEEP) as file:
+    with opened(path, RESULT, CALIBRATION, SWEEP, REPRODUCTION) as file:
         if file.attrs["file_type"] == CALIBRATION:
             from mpi_jobs.calibration_file import stored_calibration
             from mpi_jobs.calibration_tables import print_calibration
@@ -32,6 +32,11 @@ def show(path: str, as_json: bool) -> None:
             from mpi_jobs.sweep_tables import print_sweep
 
             printing = partial(print_sweep, stored_sweep(file, path))
+        elif file.attrs["file_type"] == REPRODUCTION:
+            from mpi_jobs.reproduction_file import stored_reproduction
+            from mpi_jobs.reproduction_tables import print_reproduction
+
+            printing = partial(print_reproduction, stored_reproduction(file, path))
         else:
             printing = partial(print_prices, stored_result(file, path))
     printing(as_json)

@@ -4,7 +4,7 @@ import datetime
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from calib.tables.dialect import Dialect
 from calib.workshop import Workshop
@@ -43,6 +43,13 @@ class Exhibit:
         entries = [asdict(entry) | {"difference": entry.difference} for entry in self.entries]
         return asdict(self) | {"entries": entries}
 
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Exhibit":
+        def arguments(table: dict[str, Any]) -> dict[str, Any]:
+            return {key: tuple(x) if isinstance(x, list) else x for key, x in table.items() if key != "difference"}
+
+        return cls(**arguments(stored | {"entries": [Entry(**arguments(entry)) for entry in stored["entries"]]}))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reproduction:
@@ -53,6 +60,7 @@ class Reproduction:
     exhibits: tuple[Exhibit, ...]
     limits: tuple[str, ...]
     finished: bool = True
+    failures: dict[str, str] = field(default_factory=dict)  # why a part gave no exhibit, by its name
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

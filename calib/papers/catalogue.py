@@ -1,0 +1,97 @@
+"""The papers whose studies can be reproduced, and how a study is carried out."""
+
+import datetime
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import fields
+from importlib import import_module
+
+from calib.papers.exhibit import Exhibit, Paper, Part, Reproduction, Sources
+from calib.tables.cells import parse_date
+from calib.tables.dialect import PLAIN, Dialect
+from calib.workshop import Workshop
+from sim.complaints import nearest
+from sim.errors import InputError, PricingError
+from sim.montecarlo.workers import Threads
+
+# Each module has a PAPER, and is imported only when that is asked for.
+MODULES: dict[str, str] = {
+    # "name": "calib.papers.module",
+}
+
+
+def reproduce(
+    paper: str,
+    *,
+    only: str | Sequence[str] = (),
+    quotes: str | os.PathLike[str] | None = None,
+    options: str | os.PathLike[str] | None = None,
+    names: str | os.PathLike[str] | None = None,
+    date: datetime.date | str | None = None,
+    dialect: Dialect | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> Reproduction:
+    """Compute a paper's tables, on the published quotes or on your own. The arguments are the flags of the command.
+
+    The result does not depend on `threads`. A part that fails is in `failures`. Raises InputError on bad input, and
+    PricingError if every part fails.
+    """
+    dialect = dialect or PLAIN
+    sources = Sources(
+        quotes=quotes, options=options, names=names, date=day_of(date, dialect), paths=paths, seed=seed, dialect=dialect
+    )
+    study, workshop = find_paper(paper), Workshop(Threads(threads))
+    exhibits: list[Exhibit] = []
+    failures = {}
+    for part in chosen_parts(paper, [only] if isinstance(only, str) else only, sources):
+        try:
+            exhibits += exhibits_of(part, sources, workshop)
+        except PricingError as error:
+            failures[part.name] = str(error)
+    if failures and not exhibits:
+        raise PricingError(next(iter(failures.values())))
+    return Reproduction(
+        paper=paper, citation=study.citation, exhibits=tuple(exhibits), limits=study.limits, failures=failures
+    )
+
+
+def day_of(date: datetime.date | str | None, dialect: Dialect) -> datetime.date | None:
+    if isinstance(date, datetime.datetime):
+        return date.date()
+    return parse_date(date, dialect) if isinstance(date, str) else date
+
+
+def find_paper(name: str) -> Paper:
+    if name not in MODULES:
+        raise InputError(f"{name}: there is no such paper. {nearest(name, MODULES, 'papers')}")
+    paper: Paper = import_module(MODULES[name]).PAPER
+    return paper
+
+
+def chosen_parts(paper: str, only: Sequence[str], sources: Sources) -> list[Part]:
+    """In the paper's order. Refuses a source that none of them heeds."""
+    parts = {part.name: part for part in find_paper(paper).parts}
+    for name in only:
+        if name not in parts:
+            raise InputError(f"--only {name}: {paper} has no such part. {nearest(name, parts, 'parts')}")
+    chosen = [part for part in parts.values() if not only or part.name in only]
+    for key in (field.name for field in fields(Sources) if field.name != "dialect"):
+        if getattr(sources, key) is not None and not any(key in part.takes for part in chosen):
+            takers = " or ".join(f"--only {part.name}" for part in parts.values() if key in part.takes)
+            cause = f"no chosen part of {paper} uses it" if takers else f"no part of {paper} uses it"
+            raise InputError(f"--{key}: {cause}. Leave it out{takers and ', or add '}{takers}.")
+    if sources.dialect != PLAIN and not (sources.quotes or sources.options or sources.names or sources.date):
+        raise InputError("There is no table of yours for the flags on tables to act on. Give one, or leave them out.")
+    return chosen
+
+
+def exhibits_of(part: Part, sources: Sources, workshop: Workshop) -> tuple[Exhibit, ...]:
+    exhibits = tuple(part.compute(sources, workshop))
+    for exhibit in exhibits:
+        for entry in exhibit.entries:
+            if not all(math.isfinite(x or 0) for x in (entry.ours, entry.ours_se, entry.published, entry.market)):
+                raise PricingError(f"{exhibit.title}: the figure for {', '.join(entry.labels)} is not a number.")
+    return exhibits
