@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from calib.outcome import QuoteFit as QuoteFit
     from calib.papers.catalogue import reproduce as reproduce
     from calib.papers.exhibit import Reproduction as Reproduction
+    from calib.premia import Premia as Premia
+    from calib.premia import risk_premia as risk_premia
     from calib.tables.dialect import Dialect as Dialect
 
 # Loaded on demand, so that reading a table does not start the compiler.
@@ -35,6 +37,7 @@ _HOMES = {
     "Reproduction": "calib.papers.exhibit",
     "risk": "calib.hedges.risk",
     **dict.fromkeys(("Position", "Risk"), "calib.hedges.outcome"),
+    **dict.fromkeys(("Premia", "risk_premia"), "calib.premia"),
     "Dialect": "calib.tables.dialect",
     **dict.fromkeys(("Correlations", "implied_correlations"), "calib.correlation"),
     **dict.fromkeys(("Calibration", "DateFit", "NameFit", "OptionFit", "QuoteFit"), "calib.outcome"),

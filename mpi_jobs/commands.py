@@ -16,6 +16,7 @@ from mpi_jobs.firms_command import firms
 from mpi_jobs.flags import SETTINGS
 from mpi_jobs.merge_command import merge
 from mpi_jobs.options_command import options
+from mpi_jobs.premia_command import premia
 from mpi_jobs.price_command import price
 from mpi_jobs.process import BAD_INPUT, FAILED, Process
 from mpi_jobs.ranks import RankFailure, Ranks
@@ -104,6 +105,7 @@ for _command in (
     convert,
     options,
     risk,
+    premia,
     bias,
     firms,
     read,
