@@ -46,13 +46,14 @@ def calibrate(
     """Fit a run to credit quotes, options and names' CDS spreads, on one date or on every date of the files.
 
     `run` is a Run or anything that `load_run` takes. The other arguments are the flags of the command: `restrict`,
-    `method`, `adjust`, `free`, `hold`, `bounds`, `years_left`, `dated`, `starts`, `option_weights`, `expiries` and
-    `moneyness`. The result does not depend on `threads`. A date that fails has an `error`. Raises InputError on bad
-    input, and PricingError if no date could be fitted.
+    `method`, `adjust`, `free`, `hold`, `bounds`, `misses`, `curves`, `disperse`, `maturities`, `years_left`, `dated`,
+    `starts`, `option_weights`, `expiries` and `moneyness`. The run's `[calibrate]` table gives their defaults. The
+    result does not depend on `threads`. A date that fails has an `error`. Raises InputError on bad input, and
+    PricingError if no date could be fitted.
     """
     settings = {"run.paths": paths, "run.seed": seed, "run.threads": threads}
     start = load_run(run, overrides={key: value for key, value in settings.items() if value is not None})
-    study = read_study(start, quotes, options, names, date, dialect or Dialect(), Recipe.checked(**recipe))
+    study = read_study(start, quotes, options, names, date, dialect or Dialect(), Recipe.of(start, **recipe))
     workshop = Workshop(Threads(start.run.threads))
     markets = settle_markets(study, workshop)
     fits = [*failed_dates(study, markets), *fit_dates(study, markets, workshop)]

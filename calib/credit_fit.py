@@ -39,6 +39,7 @@ class CreditFit:
     remarks: Sequence[str] = ()
     names: Sequence[NameFit] = ()
     linear: bool = False  # read off a line, and never tried
+    unknowns: int | None = None  # where that is not the count of numbers in `values`
 
 
 def fit_numbers(run: StructuralRun) -> CommonNumbers:

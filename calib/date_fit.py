@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from calib.credit_fit import CreditFit, match
 from calib.dating import as_given, dating_notes
 from calib.days import Evidence
+from calib.exact_fit import fit_exactly
 from calib.in_sample import fit_in_sample
 from calib.market_fit import model_vols, option_rmse
 from calib.names.fit import fit_names
@@ -43,11 +44,7 @@ def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
     run = changed(credit.run, {"notes": _provenance(job, credit)} | _title(day))
     result = _fresh_prices(run, workshop) if day.quotes else None
     quotes = tuple(_compare(q, credit, price_of(q, result.index + result.tranches)) for q in day.quotes if result)
-    scaled = [
-        (fit.model - fit.market) / q.bid_ask
-        for q, fit in zip(day.quotes, quotes, strict=True)
-        if q.bid_ask and not q.is_index
-    ]
+    tranches = [fit for q, fit in zip(day.quotes, quotes, strict=True) if not (q.is_index or q in day.left_out)]
     return DateFit(
         date=day.date,
         run=run,
@@ -56,23 +53,37 @@ def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
         quotes=tuple(as_given(fit, quote, day.run) for fit, quote in zip(quotes, day.quotes, strict=True)),
         options=_options(run, day),
         names=tuple(credit.names),
-        rmse_bid_ask=math.hypot(*scaled) / math.sqrt(len(scaled)) if scaled else None,  # Choi and Sircar (6.1)
+        rmse_bid_ask=_rms([(q.model - q.market) / q.bid_ask for q in tranches if q.bid_ask]),  # Choi and Sircar (6.1)
+        rmse_relative=_rms([q.model / q.market - 1 for q in tranches if q.market]),  # Eckner (2)
+        unknowns=credit.unknowns or sum(map(_count, credit.values.values())),
         option_rmse=option_rmse(run, day.options) if day.options else None,
-        notes=(*credit.remarks, *_left_alone(job), *dating_notes(day.quotes, day.run)),
+        notes=(*day.notes, *credit.remarks, *_left_alone(job), *dating_notes(day.quotes, day.run)),
     )
 
 
+def _rms(misses: Sequence[float]) -> float | None:
+    return math.hypot(*misses) / math.sqrt(len(misses)) if misses else None
+
+
+def _count(value: object) -> int:
+    return len(value["rates"]) if isinstance(value, dict) and "rates" in value else 1
+
+
 def _fit_credit(job: DateJob, workshop: Workshop) -> CreditFit:
-    day, recipe = job.day, job.recipe
-    if day.names:
+    recipe, day = job.recipe, replace(job.day, quotes=tuple(q for q in job.day.quotes if q not in job.day.left_out))
+    if day.names and recipe.curves == "steps":
         found = fit_names(day, recipe, workshop)
         if not recipe.free:
             return found
-        freed = fit_in_sample(replace(day, run=found.run), recipe, workshop)
+        freed = fit_exactly(replace(day, run=found.run), recipe, workshop)
         remarks = [*found.remarks, *freed.remarks]
-        return replace(freed, values={**freed.values, **found.values}, names=found.names, remarks=remarks)
-    if not day.quotes:
+        return replace(
+            freed, values={**freed.values, **found.values}, names=found.names, remarks=remarks, unknowns=None
+        )
+    if not (day.quotes or day.names):
         return CreditFit(day.run)
+    if not day.run.run.sampled:
+        return fit_exactly(day, recipe, workshop)
     if recipe.free:
         # The options were fitted under the catastrophe that the senior tranches gave, so that stays.
         keep = (CATASTROPHE,) if day.options else ()

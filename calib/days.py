@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from calib.dating import in_model_terms, valued_on
 from calib.observations import CreditQuote, Dated, Day, Name, OptionQuote
+from calib.off_the_run import aged
 from calib.parameters import check_patterns, covers, parameters
 from calib.quoted import changed, with_contracts
 from calib.recipe import Recipe
@@ -34,6 +35,8 @@ class Evidence:
     quotes: tuple[CreditQuote, ...]
     options: tuple[OptionQuote, ...]
     names: tuple[Name, ...] = ()  # one for each group of the pool, where any has CDS spreads
+    notes: tuple[str, ...] = ()
+    left_out: tuple[CreditQuote, ...] = ()  # of the quotes: those that are only priced
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Study:
 
 def without_job_settings(run: Run) -> Run:
     """These belong to the job at hand, and not to the runs that it stores."""
-    return changed(run, {"run": run.run.model_dump(exclude={"threads", "checkpoint_seconds"})})
+    return changed(run, {"run": run.run.model_dump(exclude={"threads", "checkpoint_seconds"}), "calibrate": None})
 
 
 def plan_study(
@@ -74,19 +77,22 @@ def plan_study(
             )
     tables: list[Dated[CreditQuote] | Dated[OptionQuote]] = [table for table in (quotes, options) if table]
     days, problems, notes = [], {}, [remark for table in tables for remark in table.remarks]
-    _check_years_left(quotes, recipe)
+    _check_maturities(quotes, recipe)
     for day in _dates(tables, date):
         try:
-            today = valued_on(run, day, recipe.dated)
-            credit = tuple(in_model_terms(_on(quotes, day), today, recipe.years_left))
+            today, years_left, said = aged(valued_on(run, day, recipe.dated), day, _on(quotes, day), recipe)
+            credit = tuple(in_model_terms(_on(quotes, day), today, years_left))
             if gone := [
-                quote for quote in credit if not remainder(quote.attach, quote.detach, run.contracts.defaults).factor
+                quote for quote in credit if not remainder(quote.attach, quote.detach, today.contracts.defaults).factor
             ]:
                 notes += [
                     f"Past defaults have left nothing of the {quote.name}, so its quote is left out." for quote in gone
                 ]
                 credit = tuple(quote for quote in credit if quote not in gone)
-            days.append(Evidence(day, with_contracts(today, credit), credit, _chosen(options, day, recipe), names))
+            fitted = in_model_terms([q for q in _on(quotes, day) if q.maturity in recipe.maturities], today, years_left)
+            left_out = tuple(quote for quote in credit if recipe.maturities and quote not in fitted)
+            chosen = _chosen(options, day, recipe)
+            days.append(Evidence(day, with_contracts(today, credit), credit, chosen, names, said, left_out))
         except InputError as error:
             problems[day] = str(error)
     if not days:
@@ -121,22 +127,29 @@ def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) 
     given = {key for key, value in recipe if value != getattr(Recipe(), key)}
     idle = {
         "without --quotes": () if quotes else ("free", "method", "years_left"),
+        "without --free": () if recipe.free else ("maturities",),
         "without --options": () if options else ("option_weights", "expiries", "moneyness"),
         "without --options or --free": () if options or recipe.free else ("starts", "bounds"),
         "without --quotes and CDS spreads in --names": () if quotes and curves else ("adjust",),
         f"to the {run.model} model": () if run.model == "structural" else ("restrict", "method", "hold"),
+        "to any but the intensity model": () if run.model == "intensity" else ("curves", "disperse"),
     }
     for when, keys in idle.items():
         for key in given.intersection(keys):
-            flag = "--" + key.replace("_", "-").replace("bounds", "bound")
+            flag = "--" + key.replace("_", "-").replace("bounds", "bound").replace("maturities", "maturity")
             raise InputError(f"{flag} means nothing {when}. Leave it out.")
     if recipe.restrict == "no-jumps" and not quotes:
         raise InputError("--restrict no-jumps fits the barrier to the index. Give --quotes, or leave out the flag.")
     moving = [key for key in recipe.free if not (run.model == "copula" and key.endswith(("correlation", "loading")))]
-    if curves and (moving or recipe.method == "one-pass" or recipe.restrict == "no-jumps"):
+    if recipe.disperse > 1 and (recipe.curves == "steps" or not recipe.free or len(run.pool) > 1):
+        raise InputError(
+            "--disperse splits a pool of one group, and needs --free and --curves two-parameter. "
+            "Give those, or --disperse 1."
+        )
+    if curves and recipe.curves == "steps" and (moving or recipe.method == "one-pass" or recipe.restrict == "no-jumps"):
         flag = f"--free {moving[0]}" if moving else "--restrict no-jumps" if recipe.restrict else "--method one-pass"
         raise InputError(f"{flag} does not go with CDS spreads, whose fit it would undo. Leave out one of the two.")
-    if run.model != "structural" and (options or not (recipe.free or curves)):
+    if run.model != "structural" and (options or not (recipe.free or curves or run.model == "intensity")):
         raise InputError(
             f"model: the {run.model} model takes no options, and has no usual unknowns. "
             "Name the keys to fit to --quotes, each with --free KEY, or give CDS spreads in --names."
@@ -171,11 +184,12 @@ def _restricted(run: Run, recipe: Recipe) -> tuple[Run, Recipe]:
     return changed(run, dict.fromkeys(keys, 0.0)), recipe.model_copy(update={"hold": (*recipe.hold, *keys)})
 
 
-def _check_years_left(quotes: Dated[CreditQuote] | None, recipe: Recipe) -> None:
+def _check_maturities(quotes: Dated[CreditQuote] | None, recipe: Recipe) -> None:
     quoted = {quote.maturity for rows in quotes.rows.values() for quote in rows} if quotes else set()
-    for maturity in recipe.years_left.keys() - quoted:
-        known = ", ".join(f"{each:g}" for each in sorted(quoted))
-        raise InputError(f"--years-left: no quote has the maturity {maturity:g}. The quoted ones are {known}.")
+    for flag, named in ("--years-left", recipe.years_left), ("--maturity", recipe.maturities):
+        for maturity in set(named) - quoted:
+            known = ", ".join(f"{each:g}" for each in sorted(quoted))
+            raise InputError(f"{flag}: no quote has the maturity {maturity:g}. The quoted ones are {known}.")
     if len({recipe.years_left.get(maturity, maturity) for maturity in quoted}) < len(quoted):
         raise InputError("--years-left: it gives two quoted maturities the same life. Keep them apart.")
 

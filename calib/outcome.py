@@ -70,7 +70,9 @@ class DateFit:
     options: tuple[OptionFit, ...] = ()
     names: tuple[NameFit, ...] = ()
     rmse_bid_ask: float | None = None
+    rmse_relative: float | None = None
     option_rmse: float | None = None
+    unknowns: int | None = None  # the count of parameters that the credit quotes set
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -78,7 +80,9 @@ class DateFit:
             "date": self.date and self.date.isoformat(),
             "quotes": [asdict(quote) for quote in self.quotes],
             "rmse_bid_ask": self.rmse_bid_ask,
+            "rmse_relative": self.rmse_relative,
             "option_rmse": self.option_rmse,
+            "unknowns": self.unknowns,
             "options": [asdict(option) for option in self.options],
             "names": [asdict(name) for name in self.names],
             "parameters": dict(self.parameters),

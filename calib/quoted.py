@@ -10,8 +10,11 @@ from calib.observations import CreditQuote
 from sim.arrays import Floats
 from sim.contracts.schedule import SAME_TIME
 from sim.models.run import Run
+from sim.montecarlo.workers import Threads
+from sim.pricing import price_in
 from sim.results import Quote
 from sim.runfile import load_run
+from sim.session import Session
 
 R = TypeVar("R", bound=Run)
 
@@ -20,6 +23,12 @@ def changed(run: R, overrides: Mapping[str, object]) -> R:
     found = load_run(run, overrides=overrides)
     assert isinstance(found, type(run))
     return found
+
+
+def exact_prices(run: Run) -> Sequence[Quote]:
+    """Of a model that samples nothing, with the index first."""
+    result = price_in(Session(Threads(1)), run)
+    return result.index + result.tranches
 
 
 def with_contracts(run: R, quotes: Sequence[CreditQuote]) -> R:

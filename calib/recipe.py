@@ -1,13 +1,16 @@
 """How a calibration is to be done."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from calib.parameters import covers
 from sim.complaints import first_complaint
 from sim.errors import InputError
-from sim.schema import Count, KeyProblem, Maturity, Table
+from sim.models.run import Run
+from sim.schema import Count, Fraction, KeyProblem, Maturity, Number, Table
 
 
 def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -16,13 +19,39 @@ def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
+def _numbers_as_keys(table: Any) -> Any:
+    """Keys are text in TOML."""
+    if not isinstance(table, Mapping):
+        return table
+    try:
+        return {float(key): value for key, value in table.items()}
+    except (TypeError, ValueError):
+        raise ValueError("its keys are the quoted maturities. Write them as numbers of years.") from None
+
+
 End = Annotated[float, Field(allow_inf_nan=True)]
 Range = Annotated[tuple[End, End], AfterValidator(_rising)]
 Keys = Annotated[tuple[str, ...], BeforeValidator(lambda keys: (keys,) if isinstance(keys, str) else keys)]
 
 
+class PastDefault(Table):
+    date: datetime.date
+    label: str = ""
+    weight: Annotated[Number, Field(gt=0, lt=1)]
+    recovery: Fraction
+
+
+class OffTheRun(Table):
+    """A series whose quotes keep their names, such as five-year, after a newer one has taken its place."""
+
+    series: Annotated[str, BeforeValidator(str)]
+    since: datetime.date
+    ends: Annotated[Mapping[Maturity, datetime.date], BeforeValidator(_numbers_as_keys)]
+    defaults: tuple[PastDefault, ...] = ()
+
+
 class Recipe(Table):
-    """Each field is a flag of `calibrate`, and an argument of the function."""
+    """Each field is a key of a run's `[calibrate]` table, an argument of the function and, but for one, a flag."""
 
     restrict: Literal["no-catastrophe", "no-jumps"] | None = None
     method: Literal["iterate", "one-pass"] = "iterate"
@@ -30,7 +59,12 @@ class Recipe(Table):
     free: Keys = ()
     hold: Keys = ()
     bounds: Mapping[str, Range] = Field(default_factory=dict)
-    years_left: Mapping[Maturity, Maturity] = Field(default_factory=dict)
+    misses: Literal["bid-ask", "relative"] = "bid-ask"
+    curves: Literal["steps", "two-parameter"] = "steps"
+    disperse: Annotated[Count, Field(ge=1, le=125)] = 1
+    maturities: tuple[Maturity, ...] = ()
+    years_left: Annotated[Mapping[Maturity, Maturity], BeforeValidator(_numbers_as_keys)] = Field(default_factory=dict)
+    off_the_run: tuple[OffTheRun, ...] = ()
     dated: bool = False
     starts: Annotated[Count, Field(ge=1, le=10_000)] | None = None
     option_weights: Literal["given", "bid-ask"] = "given"
@@ -45,9 +79,29 @@ class Recipe(Table):
         return self
 
     @classmethod
-    def checked(cls, **fields: Any) -> Self:
+    def of(cls, run: Run, **flags: Any) -> Self:
+        """The flags over the run's own table. They add to its free keys and bounds, and `hold` takes keys out."""
+        given = cls._checked(flags, "")
+        table = cls._checked(run.calibrate.model_dump() if run.calibrate else {}, "calibrate.")
+        # A hold that only takes back a free key of the table has done its work.
+        spent = [hold for hold in given.hold if any(covers(hold, key) for key in table.free)]
+
+        def stays(key: str) -> bool:
+            return not any(covers(other, key) for other in spent)
+
+        holds = [key for key in table.hold if not any(covers(key, free) for free in given.free)]
+        holds += [key for key in given.hold if key not in spent or run.run.sampled]
+        merged = {
+            "free": tuple(dict.fromkeys([*filter(stays, table.free), *given.free])),
+            "hold": tuple(dict.fromkeys(holds)),
+            "bounds": {key: ends for key, ends in table.bounds.items() if stays(key)} | dict(given.bounds),
+        }
+        return cls._checked(table.model_dump(exclude_unset=True) | given.model_dump(exclude_unset=True) | merged, "")
+
+    @classmethod
+    def _checked(cls, fields: Mapping[str, Any], prefix: str) -> Self:
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
             key, complaint = first_complaint(error, cls)
-            raise InputError(f"{key}: {complaint}") from None
+            raise InputError(f"{prefix}{key}: {complaint}") from None

@@ -13,6 +13,10 @@ from mpi_jobs.table_flags import dialect_from_flags, dialect_options
 from sim import InputError, __version__
 
 _log = logging.getLogger("tranchesim")
+_AS_GIVEN = (
+    *("restrict", "method", "adjust", "free", "hold", "misses", "curves", "disperse", "maturities"),
+    *("dated", "starts", "option_weights"),
+)
 
 
 def _range(flag: str, text: str) -> tuple[float, float]:
@@ -34,10 +38,7 @@ def _pairs(flag: str, texts: tuple[str, ...], example: str) -> list[tuple[str, s
 
 def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
     """Takes the recipe's flags from among the others."""
-    recipe = {
-        key: flags.pop(key)
-        for key in ("restrict", "method", "adjust", "free", "hold", "dated", "starts", "option_weights")
-    }
+    recipe = {key: flags.pop(key) for key in _AS_GIVEN}
     recipe |= {key: (text := flags.pop(key)) and _range(f"--{key}", text) for key in ("expiries", "moneyness")}
     bounds = _pairs("--bound", flags.pop("bounds"), "market.jumps.mean=-0.5:0")
     recipe["bounds"] = {key: _range(f"--bound {key}:", text) for key, text in bounds}
@@ -46,7 +47,7 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
         recipe["years_left"] = {float(quoted): float(left) for quoted, left in lives}
     except ValueError:
         raise InputError("--years-left: it takes two numbers of years. Write it as in --years-left 5=4.75.") from None
-    return {key: value for key, value in recipe.items() if value is not None}
+    return {key: value for key, value in recipe.items() if value not in (None, (), {}) and value is not False}
 
 
 @click.command(context_settings=SETTINGS)
@@ -80,6 +81,25 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
 @click.option("--free", multiple=True, metavar="KEY", help="Fit this key to all tranches, in sample. May be repeated.")
 @click.option("--hold", multiple=True, metavar="KEY", help="Keep this key or table as the run has it. May be repeated.")
 @click.option("--bound", "bounds", multiple=True, metavar="KEY=LOW:HIGH", help="The range of a fitted key.")
+@click.option(
+    "--misses",
+    type=click.Choice(["bid-ask", "relative"]),
+    help="What --free measures a miss against: the quote's bid-ask width, or the quote. Default: bid-ask.",
+)
+@click.option(
+    "--curves",
+    type=click.Choice(["steps", "two-parameter"]),
+    help="How an intensity model meets CDS or index spreads: by steps in its shift, or by its loading and start.",
+)
+@click.option("--disperse", type=int, metavar="N", help="Split an intensity pool in N groups, and fit their spread.")
+@click.option(
+    "--maturity",
+    "maturities",
+    type=float,
+    multiple=True,
+    metavar="YEARS",
+    help="With --free, fit only quotes of this maturity. The rest are out of sample. May be repeated.",
+)
 @click.option("--years-left", multiple=True, metavar="5=4.75", help="The true life of the quotes of a maturity.")
 @click.option("--dated", is_flag=True, help="Take the quotes for standard contracts, valued on their dates.")
 @click.option("--starts", type=int, metavar="N", help="Seeded starts of the search, for options and for --free.")
@@ -110,13 +130,14 @@ def calibrate(
     """Fit RUN, a run file or a preset, to credit quotes, to options or to both.
 
     The firms' intensity is fitted to the index, the catastrophe's to the most senior tranches, and the market to the
-    options. The other tranches are priced out of sample.
+    options. The other tranches are priced out of sample. A [calibrate] table in RUN gives defaults for the flags.
 
     \b
     Examples:
       calibrate cgy-series-10 --quotes cdx-ig-2004-2010 --date 2008-06-20 -o fitted.toml
       calibrate run.toml --options vols.csv --expiries 0.9: --hold market.variance[0].rho -o fitted.toml
       calibrate run.toml --quotes quotes.xlsx --free pool.beta --free pool.barrier_fraction
+      calibrate choi-sircar-backward --quotes cdx-ig-2004-2010
       calibrate run.toml --names names.csv --quotes quotes.csv -o pool.toml
       mpirun -n 16 calibrate run.toml --quotes history.csv --options vols.csv -o fits/cdx.toml
     """
@@ -128,9 +149,9 @@ def calibrate(
     from mpi_jobs.continuation import save_interval
     from mpi_jobs.exports import check_output
 
-    dialect, recipe = dialect_from_flags(flags), Recipe.checked(**_recipe(flags))
+    dialect, recipe = dialect_from_flags(flags), _recipe(flags)
     run = run_from_flags(source, assignments, flags)
-    study = read_study(run, quotes, options, names, date, dialect, recipe)
+    study = read_study(run, quotes, options, names, date, dialect, Recipe.of(run, **recipe))
     inputs = [source, quotes, options, names]
     outputs = Outputs(study, output, table, inputs, overwrite)
     path = Path(result) if result else Path(output or "").parent / identity_of(study).file_name(source, "-calibration")

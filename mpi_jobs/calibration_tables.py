@@ -47,7 +47,7 @@ def _print_tables(found: Calibration) -> None:
             list(map(_summary, found.dates)),
             left=2,
         )
-    if any(quote.matched is not None for fit in found.dates for quote in fit.quotes):
+    if any(quote.matched is not None and fit.paths for fit in found.dates for quote in fit.quotes):
         print_text(
             "A matched quote's Model is on the fit's own random numbers, and its s.e. is the error that they leave in "
             "the fit. Fresh is what simulate gives for the fitted run, on other numbers."

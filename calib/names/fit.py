@@ -3,18 +3,17 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from calib.credit_fit import CreditFit, match, rough_root
 from calib.days import Evidence
-from calib.interpolation import Box, Root, interpolate
-from calib.names.curves import MOST_RATE, Background, CdsCurves, single_name_run
+from calib.names.curves import MOST_RATE, Background
 from calib.names.models import NameSimulator, affine_background, affine_scales, catastrophe_background
-from calib.names.pool import FITTED_KEY
+from calib.names.quoted_names import QuotedNames
 from calib.observations import CreditQuote
-from calib.outcome import NameFit
-from calib.quoted import changed, par_spread_bp
+from calib.quoted import changed
 from calib.recipe import Recipe
 from calib.unknowns import Intensities, ScaledIntensities, structural
 from calib.workshop import Workshop
@@ -24,94 +23,12 @@ from sim.models.intensity import IntensityRun
 from sim.models.run import Run
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
-from sim.montecarlo.workers import Threads
 
-TOLERANCE_BP = 0.5
 _SETTLED_BP, _MOST_ROUNDS = 0.25, 40
 
 
-class _Names:
-    """The groups that have spreads, [name, tenor], on all the tenors that any of them or the index has."""
-
-    def __init__(self, day: Evidence, recipe: Recipe) -> None:
-        self.groups = [n for n, name in enumerate(day.names) if name.spreads_bp]
-        self.quoted = [day.names[n].spreads_bp for n in self.groups]
-        # Names without spreads take up the index themselves.
-        adjusting = recipe.adjust != "none" and len(self.groups) == len(day.names)
-        self.index = [quote for quote in day.quotes if quote.is_index and adjusting]
-        time_of, self.key = day.run.contracts.time_of, FITTED_KEY[day.run.model]
-        terms = {time_of(term): term for term in [*(q.term for q in self.index), *(t for s in self.quoted for t in s)]}
-        self.cds = single_name_run(day.run, [terms[time] for time in sorted(terms)])
-        self.curves = CdsCurves(self.cds, np.array([day.run.pool[n].recovery for n in self.groups]))
-        self.columns = [[sorted(terms).index(time_of(term)) for term in sorted(each)] for each in self.quoted]
-        self._index_columns = [sorted(terms).index(time_of(quote.term)) for quote in self.index]
-        knots = self.curves.knots
-        self.market = np.array(
-            [
-                np.interp(knots, knots[at], [each[t] for t in sorted(each)])
-                for at, each in zip(self.columns, self.quoted, strict=True)
-            ]
-        )
-        self._weights = np.array([day.run.pool[n].names * day.run.pool[n].notional for n in self.groups])[:, None]
-
-    def adjusted(self, multiples: Floats) -> Floats:
-        """The spreads times one multiple at each maturity of the index, and linear between."""
-        knots = self.curves.knots
-        return self.market * np.interp(knots, knots[self._index_columns], multiples) if self.index else self.market
-
-    def adjustment(self, background: Background) -> Root:
-        """The index is the mean of its names' spreads, weighted by their annuities."""
-
-        def misses(multiples: Floats) -> Floats:
-            spreads, annuities = self.curves.legs(
-                self.curves.bootstrap(self.adjusted(multiples), background), background
-            )
-            shares = (self._weights * annuities)[:, self._index_columns]
-            means, totals = np.average(spreads[:, self._index_columns], axis=0, weights=shares), shares.sum(axis=0)
-            return np.asarray(
-                means - [par_spread_bp(q, a / self._weights.sum()) for q, a in zip(self.index, totals, strict=True)]
-            )
-
-        ones = np.ones(len(self.index))
-        box = Box(0.05 * ones, 20 * ones, 0.1 * ones)
-        return interpolate(misses, ones, box, lambda _, worst: worst < 1e-4, workers=Threads(1))
-
-    def targets(self, background: Background) -> tuple[Floats, Sequence[str]]:
-        if not self.index:
-            return self.market, ()
-        multiples, misses, *_ = self.adjustment(background)
-        for quote, multiple, miss in zip(self.index, multiples, misses, strict=True):
-            # A structural pool that is too wide without any firm jumps is reported by its own fit.
-            if abs(miss) > TOLERANCE_BP and not (miss > 0 and self.key == "jump_intensity"):
-                raise PricingError(
-                    f"the names cannot be adjusted to the {quote.name}: at {multiple:.3g} times their spreads it is "
-                    f"missed by {miss:+,.1f}bp. Check the units of both files, or give --adjust none."
-                )
-        said = ", ".join(f"{x:.4f} at {q.maturity:.3g} years" for x, q in zip(multiples, self.index, strict=True))
-        return self.adjusted(multiples), [f"To meet the index, the names' spreads are multiplied by {said}."]
-
-    def keys(self, rates: Floats) -> dict[str, object]:
-        steps = ({"until": self.curves.knots.tolist(), "rates": row} for row in rates.tolist())
-        return {f"pool[{n}].{self.key}": each for n, each in zip(self.groups, steps, strict=True)}
-
-    def rows(self, run: Run, targets: Floats, rates: Floats, spreads: Floats, errors: Floats) -> tuple[NameFit, ...]:
-        return tuple(
-            NameFit(
-                label=run.pool[n].label,
-                maturity=tenor,
-                market=self.quoted[i][tenor],
-                target=float(targets[i, k]),
-                model=float(spreads[i, k]),
-                model_se=float(errors[i, k]),
-                matched=bool(matched := abs(spreads[i, k] - targets[i, k]) <= TOLERANCE_BP),
-                note="" if matched else _cause(run, rates[i, : k + 1], spreads[i, k] > targets[i, k]),
-            )
-            for i, n in enumerate(self.groups)
-            for tenor, k in zip(sorted(self.quoted[i]), self.columns[i], strict=True)
-        )
-
-
-def _cause(run: Run, rates: Floats, too_wide: bool) -> str:
+def _cause(run: Run, steps: Floats, name: int, tenor: int, too_wide: bool) -> str:
+    rates = steps[name, : tenor + 1]
     if rates[-1] >= MOST_RATE:
         return f"Even {MOST_RATE:g} defaults a year do not reach the spread."
     if rates[-1] > 0 or not too_wide:
@@ -127,7 +44,7 @@ def _cause(run: Run, rates: Floats, too_wide: bool) -> str:
 
 
 def fit_names(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
-    names = _Names(day, recipe)
+    names = QuotedNames(day, recipe)
     if isinstance(day.run, StructuralRun):
         return _simulated(day.run, names, day.quotes, recipe, workshop)
     values: dict[str, object] = {}
@@ -146,7 +63,7 @@ def fit_names(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
     rates = names.curves.bootstrap(targets, background)
     values = names.keys(rates) | values
     run, spreads = changed(day.run, values), names.curves.legs(rates, background)[0]
-    rows = names.rows(run, targets, rates, spreads, np.zeros_like(rates))
+    rows = names.rows(run, targets, spreads, partial(_cause, run, rates))
     if len(names.groups) < len(day.names) and any(quote.is_index for quote in day.quotes):
         remarks = [f"Some names have no spreads, and in the {run.model} model nothing is then fitted to the index."]
     return CreditFit(run, values, names.index, remarks=remarks, names=rows)
@@ -155,7 +72,7 @@ def fit_names(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
 class _Correction:
     """What simulation adds to the closed form of jumps alone, and where each name stood when that was measured."""
 
-    def __init__(self, run: StructuralRun, names: _Names, workshop: Workshop) -> None:
+    def __init__(self, run: StructuralRun, names: QuotedNames, workshop: Workshop) -> None:
         typical = names.groups[np.argsort(names.market[:, -1], kind="stable")[len(names.groups) // 2]]
         cds = changed(run, {"contracts": names.cds.to_dict()["contracts"]})
         self._names, self._simulate = names, NameSimulator(cds, names.groups, typical, workshop)
@@ -177,7 +94,7 @@ class _Correction:
 
 
 def _simulated(
-    run: StructuralRun, names: _Names, quotes: Sequence[CreditQuote], recipe: Recipe, workshop: Workshop
+    run: StructuralRun, names: QuotedNames, quotes: Sequence[CreditQuote], recipe: Recipe, workshop: Workshop
 ) -> CreditFit:
     """Bootstrap and simulate in turn. The pool's quotes set the catastrophe, and any names without spreads."""
     curves, hold = names.curves, (*recipe.hold, *(f"pool[{n}].jump_intensity" for n in names.groups))
@@ -210,5 +127,6 @@ def _simulated(
         correction.renew(run, rates)
         # The last part of the adjustment, made on the pool's own paths.
         targets = targets + curves.legs(rates, correction.background(run))[0] - before
-    rows = names.rows(run, targets, rates, curves.legs(rates, correction.background(run))[0], correction.errors)
+    spreads = curves.legs(rates, correction.background(run))[0]
+    rows = names.rows(run, targets, spreads, partial(_cause, run, rates), correction.errors)
     return replace(credit, values=names.keys(rates) | dict(credit.values), remarks=remarks, names=rows)

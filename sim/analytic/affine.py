@@ -27,11 +27,15 @@ def log_transform(process: Process, q: ArrayLike, time: ArrayLike) -> Complexes:
     return out.reshape(q.shape)
 
 
+def hazard_curves(processes: Floats, times: Floats) -> Floats:
+    """-log E exp(-U) for each row of coefficients, [process, time]."""
+    out = np.empty((len(processes), len(times)), complex)
+    _log_transforms(processes, np.full(len(times), -1 + 0j), np.array(times, float), out)
+    return np.asarray(np.maximum(-out.real, 0.0))
+
+
 def hazards(processes: Floats, time: float) -> Floats:
-    """-log E exp(-U) for each row of coefficients."""
-    out = np.empty((len(processes), 1), complex)
-    _log_transforms(processes, np.array([-1 + 0j]), np.array([time], float), out)
-    return np.asarray(np.maximum(-out[:, 0].real, 0.0))
+    return hazard_curves(processes, np.array([time]))[:, 0]
 
 
 @kernel

@@ -13,6 +13,8 @@ from sim.models.run import Group, Run, Settings
 from sim.models.steps import StepIntensity
 from sim.schema import Correlation, Fraction, Intensity, KeyProblem, Number, Rate, Table
 
+MOST_LOADING = 100
+
 
 class Dynamics(Table):
     """dZ = kappa (mean - Z) dt + vol sqrt(Z) dW + dJ, where the jumps are exponential."""
@@ -122,7 +124,7 @@ class IntensityMarket(Rates):
 class Names(Group):
     """Firms that default at the rate own + loading * common + shift. Each has its own independent copy of `own`."""
 
-    loading: Annotated[Number, Field(ge=0, le=100)] = 1.0
+    loading: Annotated[Number, Field(ge=0, le=MOST_LOADING)] = 1.0
     own: Process | None = None
     own_initial: Intensity | None = None  # in Eckner's form, which fixes the rest of `own`
     shift: StepIntensity | None = None  # not random

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
+from pydantic_core import to_jsonable_python
 
 from sim.arrays import Floats
 from sim.contracts.terms import Contracts
@@ -33,6 +34,18 @@ class Settings(Table):
     threads: Annotated[Count, Field(ge=1, le=1024)] | None = None
 
 
+class CalibrationDefaults(Table):
+    """The `[calibrate]` table. Pricing has no use for it, so its keys are checked when a calibration reads them."""
+
+    model_config = ConfigDict(extra="allow", ser_json_inf_nan="constants")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_json(cls, keys: Any) -> Any:
+        """So that a run equals itself when it has been written and read."""
+        return to_jsonable_python(keys, inf_nan_mode="constants", serialize_unknown=True)
+
+
 class Run(Table):
     """A validated, frozen run. Its attributes are the keys of the run file."""
 
@@ -43,6 +56,7 @@ class Run(Table):
     pool: Sequence[Group]
     contracts: Contracts
     run: Settings
+    calibrate: CalibrationDefaults | None = None
 
     @model_validator(mode="after")
     def _pool_size(self) -> Self:
@@ -66,5 +80,5 @@ class Run(Table):
 
     def identity(self) -> dict[str, Any]:
         """What two runs must share for one to continue the other."""
-        keys = {key: value for key, value in self.to_dict().items() if key not in ("title", "notes")}
+        keys = {key: value for key, value in self.to_dict().items() if key not in ("title", "notes", "calibrate")}
         return keys | {"run": {key: value for key, value in keys["run"].items() if key not in self.run.incidental}}

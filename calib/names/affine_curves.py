@@ -1,0 +1,96 @@
+"""An affine name's scale and initial intensity from its credit curve.
+
+Choi and Sircar (2013), 5.1.2, and Eckner (2007) both solve for these two whenever the common factor moves.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.names.curves import MOST_RATE, Background, CdsCurves
+from sim.analytic.affine import coefficients, hazard_curves
+from sim.arrays import Floats
+from sim.errors import PricingError
+from sim.models.intensity import MOST_LOADING, IntensityRun
+from sim.models.steps import as_curve
+
+_TRIAL, _SETTLED, _MOST_STEPS = 1e-7, 1e-9, 100
+
+
+class AffineNames:
+    """The groups of a run with any `scales` of their random dynamics and any `initials` of their own intensity."""
+
+    def __init__(self, run: IntensityRun, curves: CdsCurves) -> None:
+        form, self._curves, self.run = run.market.eckner, curves, run
+        self._own = coefficients([form.own(1.0, 0.0)] * len(run.pool) if form else run.own_processes)
+        self._common = np.repeat(coefficients([run.market.factor]), len(run.pool), axis=0)
+        self._loadings = np.array([1.0 if form else group.loading for group in run.pool])
+        self._shifts = np.array([as_curve(group.shift or 0.0).integral(curves.times) for group in run.pool])
+        self.scales = np.array([group.loading if form else 1.0 for group in run.pool])
+        self.most_scale = MOST_LOADING / max(float(self._loadings.max()), 1.0)
+
+    def legs(self, scales: Floats, initials: Floats) -> tuple[Floats, Floats]:
+        """Spreads in basis points, and annuities, [group, tenor]."""
+        own = _scaled(self._own, scales)
+        own[:, 0] = initials
+        both = hazard_curves(np.vstack([own, _scaled(self._common, scales * self._loadings)]), self._curves.times)
+        background = Background(both[: len(own)] + both[len(own) :] + self._shifts)
+        return self._curves.legs(np.zeros((len(own), len(self._curves.knots))), background)
+
+    def groups(self, scales: Floats, initials: Floats) -> list[dict[str, Any]]:
+        """The same as the run file's pool."""
+        pool = []
+        for group, loading, scale, initial in zip(self.run.pool, self._loadings, scales, initials, strict=True):
+            own = group.scaled(float(scale)).own
+            start = {"own": own.model_dump() | {"initial": float(initial)}} if own else {"own_initial": float(initial)}
+            pool.append(group.model_dump(mode="json", exclude_none=True) | {"loading": float(scale * loading)} | start)
+        return pool
+
+
+def _scaled(processes: Floats, factors: Floats) -> Floats:
+    """A multiple of a basic affine process is another: see Names.scaled."""
+    ones = np.ones_like(factors)
+    return np.asarray(processes * np.column_stack([factors, ones, factors, np.sqrt(factors), ones, factors]))
+
+
+class Solution(NamedTuple):
+    scales: Floats
+    initials: Floats
+
+
+def solve(
+    misses: Callable[[Floats, Floats], Floats], start: Solution, most_scale: float, scaled: Sequence[bool]
+) -> Solution:
+    """For each curve, the two values that make its misses [curve, tenor] least. Neither goes below 0.
+
+    A hazard is linear in the initial intensity and nearly so in the scale, so Gauss-Newton steps need no damping.
+    Where `scaled` is false the scale stays.
+    """
+    values, high, moves = np.column_stack(start), np.array([most_scale, MOST_RATE]), np.array(scaled)
+    for _ in range(_MOST_STEPS):
+        here = misses(*values.T)
+        slopes = np.stack([(misses(*(values + bump).T) - here) / _TRIAL for bump in _TRIAL * np.eye(2)], axis=-1)
+        moved = np.minimum(_best_in_quadrant(slopes, here, values, moves), high)
+        change, values = np.abs(slopes @ (moved - values)[..., None]).max(), moved
+        if change < _SETTLED + 1e-7 * np.abs(here).max():
+            return Solution(*values.T)
+    raise PricingError("no loading and initial intensity were found for the credit curves. Check their units.")
+
+
+def _best_in_quadrant(slopes: Floats, misses: Floats, values: Floats, scaled: Floats) -> Floats:
+    """The least of the linearised problem, which is inside or on one of the two edges."""
+    target = (slopes @ values[..., None])[..., 0] - misses
+
+    def along(k: int, other: Floats) -> Floats:
+        rest = target - slopes[..., 1 - k] * other[:, None]
+        best = np.maximum(
+            (slopes[..., k] * rest).sum(axis=1) / np.maximum((slopes[..., k] ** 2).sum(axis=1), 1e-300), 0
+        )
+        return np.column_stack([best, other] if k == 0 else [other, best])
+
+    zero, inside = np.zeros(len(values)), (np.linalg.pinv(slopes) @ target[..., None])[..., 0]
+    edges = np.stack([along(0, zero), along(1, zero)])
+    costs = (((slopes @ edges[..., None])[..., 0] - target) ** 2).sum(axis=-1)
+    best = np.where(inside.min(axis=1, keepdims=True) >= 0, inside, edges[costs.argmin(axis=0), np.arange(len(values))])
+    return np.where(scaled[:, None], best, along(1, values[:, 0]))
