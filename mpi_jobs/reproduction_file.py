@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import h5py
 
-from calib.papers.exhibit import Exhibit, Reproduction
+from calib.papers.exhibit import Exhibit, Reproduction, failures_in
 from calib.tables.export import Value, table_bytes
 from mpi_jobs.hdf5 import read_dataset
 
@@ -29,7 +29,9 @@ def stored_reproduction(file: h5py.File, path: str | os.PathLike[str]) -> Reprod
         if "error" in group:
             failures[name] = read_dataset(group["error"])
         elif "exhibits" in group:
-            exhibits += [Exhibit.from_dict(stored) for stored in json.loads(read_dataset(group["exhibits"]))]
+            found = [Exhibit.from_dict(stored) for stored in json.loads(read_dataset(group["exhibits"]))]
+            exhibits += found
+            failures |= failures_in(name, found)
     return Reproduction(
         paper=inputs["paper"],
         citation=inputs["citation"],

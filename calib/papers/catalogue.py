@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from importlib import import_module
 
-from calib.papers.exhibit import Exhibit, Paper, Part, Reproduction, Sources
+from calib.papers.exhibit import Exhibit, Paper, Part, Reproduction, Sources, failures_in
 from calib.tables.cells import parse_date
 from calib.tables.dialect import PLAIN, Dialect
 from calib.workshop import Workshop
@@ -17,7 +17,7 @@ from sim.montecarlo.workers import Threads
 
 # Each module has a PAPER, and is imported only when that is asked for.
 MODULES: dict[str, str] = {
-    # "name": "calib.papers.module",
+    "cgy": "calib.papers.cgy",
 }
 
 
@@ -48,9 +48,12 @@ def reproduce(
     failures = {}
     for part in chosen_parts(paper, [only] if isinstance(only, str) else only, sources):
         try:
-            exhibits += exhibits_of(part, sources, workshop)
+            found = exhibits_of(part, sources, workshop)
         except PricingError as error:
             failures[part.name] = str(error)
+        else:
+            exhibits += found
+            failures |= failures_in(part.name, found)
     if failures and not exhibits:
         raise PricingError(next(iter(failures.values())))
     return Reproduction(

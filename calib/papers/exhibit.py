@@ -38,6 +38,7 @@ class Exhibit:
     notes: tuple[str, ...] = ()  # the method, what is assumed, and what to conclude
     across: str | None = None  # without it there is no picture
     apart: str | None = None
+    failures: tuple[str, ...] = ()  # why rows are missing. The other rows stand, and the part counts as failed.
 
     def to_dict(self) -> dict[str, Any]:
         entries = [asdict(entry) | {"difference": entry.difference} for entry in self.entries]
@@ -51,6 +52,12 @@ class Exhibit:
         return cls(**arguments(stored | {"entries": [Entry(**arguments(entry)) for entry in stored["entries"]]}))
 
 
+def failures_in(part: str, exhibits: Sequence[Exhibit]) -> dict[str, str]:
+    """As `Reproduction.failures` has them."""
+    lines = [why for exhibit in exhibits for why in exhibit.failures]
+    return {part: "\n".join(lines)} if lines else {}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Reproduction:
     """A paper's exhibits. `limits` say what cannot be reproduced, and why."""
@@ -60,7 +67,7 @@ class Reproduction:
     exhibits: tuple[Exhibit, ...]
     limits: tuple[str, ...]
     finished: bool = True
-    failures: dict[str, str] = field(default_factory=dict)  # why a part gave no exhibit, by its name
+    failures: dict[str, str] = field(default_factory=dict)  # why a part is missing or incomplete, by its name
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -1,0 +1,113 @@
+"""Fits of several runs to quotes, and the rows that set them beside the market."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from calib.date_fit import DateJob
+from calib.days import plan_study, without_job_settings
+from calib.observations import CreditQuote, Dated, Day
+from calib.outcome import DateFit, QuoteFit
+from calib.papers.exhibit import Entry, Sources
+from calib.recipe import Recipe
+from calib.workshop import Workshop
+from sim.errors import InputError, PricingError
+from sim.models.run import Run
+from sim.runfile import load_run
+
+K = TypeVar("K", bound=tuple[Hashable, ...])
+T = TypeVar("T")
+R = TypeVar("R")
+
+SAMPLING_NOTE = (
+    "A simulated figure is a fresh price of the fitted run, with that price's standard error. The fit's own random "
+    "numbers add about as much again."
+)
+_PATHS = 65_536
+
+
+def sampled(run: Run, sources: Sources) -> Run:
+    """The run with the study's paths and seed, if it takes any."""
+    settings = {"run.paths": _PATHS if sources.paths is None else sources.paths, "run.seed": sources.seed}
+    return load_run(run, overrides={key: x for key, x in settings.items() if x is not None and run.run.sampled})
+
+
+def date_job(run: Run, quotes: Dated[CreditQuote], date: Day, **flags: object) -> DateJob:
+    """What `calibrate` does with these flags on one date."""
+    study = plan_study(without_job_settings(run), quotes, None, date, Recipe.of(run, **flags))
+    return DateJob(study.days[0], study.recipe, {}, study.quotes_source, "")
+
+
+def each(job: Callable[[T, Workshop], R], items: Mapping[K, T], workshop: Workshop) -> dict[K, R | PricingError]:
+    """The answers in the order of the keys, which name the items to the user."""
+    keys, answers = list(items), {}
+    for n, answer in workshop.spread(job, list(items.values())):
+        name = ", ".join(str(word) for word in keys[n] if word)
+        if isinstance(answer, InputError):
+            raise InputError(f"{name}: {answer}")
+        answers[n] = PricingError(f"{name}: {answer}") if isinstance(answer, PricingError) else answer
+        state = "failed" if isinstance(answer, PricingError) else "done"
+        workshop.say(f"  {len(answers)} of {len(keys)} {state}: {name}")
+    return {key: answers[n] for n, key in enumerate(keys)}
+
+
+def fit_all(
+    job: Callable[[T, Workshop], DateFit], jobs: Mapping[K, T], workshop: Workshop
+) -> tuple[dict[K, DateFit], tuple[str, ...]]:
+    """The fits that succeed, and why the others do not. Raises PricingError if none does."""
+    answers = each(job, jobs, workshop)
+    fits = {key: fit for key, fit in answers.items() if isinstance(fit, DateFit)}
+    failures = tuple(str(why) for why in answers.values() if isinstance(why, PricingError))
+    if not fits:
+        raise PricingError(failures[0])
+    return fits, failures
+
+
+def is_index(quote: QuoteFit) -> bool:
+    return quote.attach == 0 and quote.detach == 1
+
+
+def tranches(fit: DateFit) -> list[QuoteFit]:
+    return [quote for quote in fit.quotes if not is_index(quote)]
+
+
+def contract(quote: QuoteFit) -> str:
+    layer = "index" if is_index(quote) else f"{100 * quote.attach:g}-{100 * quote.detach:g}%"
+    return f"{quote.maturity:.3g}y {layer}"
+
+
+def side_by_side(fits: Mapping[str, DateFit], *before: str) -> Iterator[Entry]:
+    """Fits to the same quotes, contract by contract. The labels are `before`, the contract and the fit's name."""
+    for quotes in zip(*(fit.quotes for fit in fits.values()), strict=True):
+        for name, quote in zip(fits, quotes, strict=True):
+            yield Entry(
+                labels=(*before, contract(quote), name),
+                unit="bp" if quote.running_bp is None else f"% + {quote.running_bp:g}bp",
+                ours=quote.fresh,
+                ours_se=quote.fresh_se,
+                market=quote.market,
+                fitted=quote.fitted,
+                note="The fit set out to match this quote, and no admissible value does." * (quote.matched is False),
+            )
+
+
+def root_mean_square(misses: Sequence[float], errors: Sequence[float]) -> tuple[float, float]:
+    """With a bound on its standard error, which holds however the misses' errors are correlated."""
+    size = math.sqrt(np.mean(np.square(misses)))
+    return size, float(np.mean(np.abs(misses) * errors) / size if size else max(errors))
+
+
+def rmse(labels: tuple[str, ...], quotes: Sequence[QuoteFit], relative: bool) -> Entry:
+    """Of the misses over the quotes, as Eckner's (2), or over their bid-ask widths, as Choi and Sircar's (6.1)."""
+    scales = [abs(quote.market) / 100 if relative else quote.bid_ask or 0.0 for quote in quotes]
+    unit = "% of the quote" if relative else "bid-ask widths"
+    if not (quotes and all(scales)):
+        lack = "A tranche is quoted at 0." if relative else "The quotes lack bid-ask widths."
+        return Entry(labels=labels, unit=unit, ours=None, note=lack if quotes else "No tranche is quoted.")
+    size, error = root_mean_square(
+        [(quote.fresh - quote.market) / scale for quote, scale in zip(quotes, scales, strict=True)],
+        [quote.fresh_se / scale for quote, scale in zip(quotes, scales, strict=True)],
+    )
+    return Entry(labels=labels, unit=unit, ours=size, ours_se=error)
