@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from calib.credit_fit import match, rough_numbers, rough_root
 from calib.days import Evidence, Study
-from calib.market_fit import fit_market, model_vols
+from calib.market_fit import MarketFit, fit_market, model_vols
 from calib.observations import Day
 from calib.quoted import changed
+from calib.recipe import Recipe
 from calib.unknowns import CATASTROPHE, Intensities, structural
 from calib.workshop import Failure, Workshop
-from sim.errors import PricingError
+from sim.errors import InputError, PricingError
+from sim.models.intensity import IntensityRun
+from sim.models.run import Run
 from sim.models.structural import StructuralRun
 from sim.structural.common_numbers import CommonNumbers
 
@@ -33,6 +37,8 @@ class Markets:
 def settle_markets(study: Study, workshop: Workshop) -> Markets:
     if not any(day.options for day in study.days):
         return Markets(study.days)
+    if isinstance(study.run, IntensityRun):
+        return _common_factors(study, study.run, workshop)
     hold = (*study.recipe.hold, *study.recipe.free)
     markets = Markets(study.days)
     coupled = [day.date for day in study.days if day.options and _unknowns(day, hold).catastrophe_times]
@@ -63,25 +69,57 @@ def _unknowns(day: Evidence, hold: Sequence[str]) -> Intensities:
     return Intensities(structural(day.run), day.quotes, hold)
 
 
-def _options(markets: Markets, study: Study, starts: int | None, workshop: Workshop) -> Markets:
-    recipe, days = study.recipe, [day for day in markets.days if day.options]
-    if not days:
-        return markets
+def _fitted(recipe: Recipe, starts: int | None, days: Sequence[Evidence], workshop: Workshop) -> MarketFit[Run]:
     if starts != 1:
         workshop.say(f"Fitting the market to {sum(len(day.options) for day in days):,} options.")
-    found = fit_market(
-        [structural(day.run) for day in days],
+    return fit_market(
+        [day.run for day in days],
         [day.options for day in days],
         hold=(*recipe.hold, *recipe.free),
         bounds=recipe.bounds,
         starts=starts,
-        seed=structural(days[0].run).run.seed,
+        seed=getattr(days[0].run.run, "seed", 1),
         by_bid_ask=recipe.option_weights == "bid-ask",
         workers=workshop.workers,
         show=lambda done, total: (
             workshop.say(f"Options: {done} of {total} stages done.") if starts != 1 and done else None
         ),
     )
+
+
+def _common_factors(study: Study, run: IntensityRun, workshop: Workshop) -> Markets:
+    """Choi and Sircar (2013), 5.1.1: each date's options on their own, with no part for the credit quotes."""
+    # A table without dates gives every date the same options, and one fit serves them all.
+    distinct = list({day.options: day for day in study.days if day.options}.values())
+    found: dict[object, MarketFit[Run] | Failure] = {}
+    for n, answer in workshop.spread(partial(_fitted, study.recipe, study.recipe.starts), [[d] for d in distinct]):
+        if isinstance(answer, InputError) and len(distinct) == 1:
+            raise answer
+        found[distinct[n].options] = answer
+        if len(distinct) > 1:
+            workshop.say(f"Options: {len(found)} of {len(distinct)} dates done.")
+    days, values, failures, notes = [], dict[Day, Mapping[str, object]](), {}, []
+    for day in study.days:
+        if isinstance(fit := found.get(day.options), Exception):
+            failures[day.date] = fit
+            continue
+        values[day.date] = fit.values[0] if fit else {}
+        days.append(replace(day, run=changed(day.run, values[day.date])))
+        notes += [f"On {day.date}: " * (len(distinct) > 1) + remark for remark in (fit.remarks if fit else ())]
+    if form := run.market.eckner:
+        notes.append(
+            f"The common factor's shares of the names' jumps and mean, omega1 = {form.omega1:g} and omega2 = "
+            f"{form.omega2:g}, are assumed: options cannot tell them, and the tranches depend on them. To try others, "
+            "give --set market.eckner.omega1=W --set market.eckner.omega2=W."
+        )
+    return Markets(tuple(days), values, failures, tuple(dict.fromkeys(notes)))
+
+
+def _options(markets: Markets, study: Study, starts: int | None, workshop: Workshop) -> Markets:
+    days = [day for day in markets.days if day.options]
+    if not days:
+        return markets
+    found = _fitted(study.recipe, starts, days, workshop)
     shared: dict[str, object] = {key: value for key, value in found.values[0].items() if not key.endswith(".initial")}
     values = {day.date: shared for day in markets.days} | {
         day.date: dict(each) for day, each in zip(days, found.values, strict=True)

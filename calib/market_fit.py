@@ -11,15 +11,17 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from calib.least_squares import Fit, diagnosis, fit
+from calib.market_keys import shared_keys, state_keys
 from calib.market_starts import spread, thinned, typical_markets, variance_level
 from calib.observations import OptionQuote
-from calib.parameters import Bounds, Parameter, check_patterns, covers, parameters, with_values
-from calib.surface import LEAST_PRICE, Surface, market_of, model_vols, option_rmse
+from calib.parameters import Bounds, Parameter, check_patterns, parameters, with_values
+from calib.surface import LEAST_PRICE, Surface, market_of, model_vols, option_market, option_rmse
 from sim.arrays import Floats
 from sim.errors import InputError, PricingError
 from sim.models.market import Market
 from sim.models.run import Run
 from sim.montecarlo.workers import Threads, Workers, in_order
+from sim.runfile import load_market
 
 __all__ = ["DEFAULT_STARTS", "MarketFit", "fit_market", "model_vols", "option_rmse"]
 
@@ -64,7 +66,7 @@ def fit_market(
     workers: Workers,
     show: Callable[[int, int], None] = lambda done, total: None,
 ) -> MarketFit[R]:
-    """Fit one structural run to each surface. What is held, and the catastrophe, stay as each run has them.
+    """Fit one run to each surface. What is held, and the catastrophe, stay as each run has them.
 
     Shared parameters start from the first run. With `starts=1` the search only goes downhill from there. `show` is
     told the stages done and their number. Raises InputError on bad input, and PricingError if the fit does not settle.
@@ -73,7 +75,7 @@ def fit_market(
     if starts < 1:
         raise InputError(f"starts: {starts} is too few. Give at least 1.")
     dates = _dates(runs, surfaces, hold, bounds, by_bid_ask)
-    problem = _Problem(parameters(runs[0], _shared_keys(market_of(runs[0]), hold), bounds), dates)
+    problem = _Problem(parameters(runs[0], shared_keys(option_market(runs[0]), hold), bounds), dates)
     stages = starts + 2 if starts > 1 else 1
     show(0, stages)
     if starts > 1:
@@ -99,7 +101,7 @@ def fit_market(
 class _Date:
     """A market, its free initial variances, and the quotes that count, with their final weights."""
 
-    market: Market
+    market: Run  # without its pool, whose validation could cost more than the options
     states: Sequence[Parameter]
     quotes: Sequence[OptionQuote]
 
@@ -126,7 +128,8 @@ class _Problem:
         return [shared | {parameter.key: next(rest) for parameter in date.states} for date in self.dates]
 
     def markets(self, values: Floats) -> list[Market]:
-        return [_changed(date.market, by_key) for date, by_key in zip(self.dates, self.by_date(values), strict=True)]
+        by_date = zip(self.dates, self.by_date(values), strict=True)
+        return [market_of(load_market(date.market, overrides=by_key)) for date, by_key in by_date]
 
     def solve(self, workers: Workers, effort: _Effort, **starts: Any) -> Fit:
         spans = pairwise(accumulate((len(date.quotes) for date in self.dates), initial=0))
@@ -146,7 +149,7 @@ def _explore(problem: _Problem, starts: int, seed: int, workers: Workers, show: 
     """The problem, restarted from the best of some short searches on a few quotes of a few dates."""
     dates = [problem.dates[n] for n in spread(len(problem.dates), _EXPLORED_DATES)]
     small = _Problem(problem.shared, [replace(date, quotes=thinned(date.quotes)) for date in dates])
-    typical = [typical_markets(variance_level(date.quotes), len(date.market.variance)) for date in dates]
+    typical = [typical_markets(variance_level(date.quotes), option_market(date.market)) for date in dates]
     guesses = [
         np.array(
             [markets[0][p.key] for p in problem.shared]
@@ -163,34 +166,12 @@ def _explore(problem: _Problem, starts: int, seed: int, workers: Workers, show: 
 
 def _with_own_variances(shared: Mapping[str, float], date: _Date) -> _Date:
     """The inner minimum of CGY (26)."""
-    alone = _Problem([], [replace(date, market=_changed(date.market, shared))])
+    alone = _Problem([], [replace(date, market=load_market(date.market, overrides=shared))])
     return replace(date, states=alone.restarted(alone.solve(Threads(1), _EXPLORE).values).dates[0].states)
 
 
 def _started_at(given: Sequence[Parameter], values: Mapping[str, float]) -> list[Parameter]:
     return [replace(parameter, start=values[parameter.key]) for parameter in given]
-
-
-def _changed(market: Market, values: Mapping[str, float]) -> Market:
-    """As `with_values` but without validation, which for a large pool would cost more than the options."""
-
-    def table(old: Any, place: str) -> Any:
-        return old.model_copy(update={name: values.get(f"market.{place}.{name}", value) for name, value in old})
-
-    factors = tuple(table(factor, f"variance[{n}]") for n, factor in enumerate(market.variance))
-    return market.model_copy(update={"variance": factors, "jumps": table(market.jumps, "jumps")})
-
-
-def _free(keys: Sequence[str], hold: Sequence[str]) -> list[str]:
-    return [key for key in keys if not any(covers(pattern, key) for pattern in hold)]
-
-
-def _shared_keys(market: Market, hold: Sequence[str]) -> list[str]:
-    """Where the jumps' intensity is held at 0, their sizes move no price and are left alone."""
-    jumping = market.jumps.intensity or _free(["market.jumps.intensity"], hold)
-    names = ("kappa", "mean", "vol", "rho", *(["jump_mean"] if jumping else []))
-    keys = [f"market.variance[{n}].{name}" for n in range(len(market.variance)) for name in names]
-    return _free(keys + [f"market.jumps.{name}" for name in ("intensity", "mean", "std") if jumping], hold)
 
 
 def _dates(
@@ -202,11 +183,11 @@ def _dates(
 ) -> list[_Date]:
     if not runs or len(runs) != len(surfaces):
         raise InputError(f"options: there are {len(runs)} runs for {len(surfaces)} surfaces. Give one for each date.")
-    markets = [market_of(run) for run in runs]
-    if len({len(market.variance) for market in markets}) > 1:
+    if len({len(market_of(run).variance) for run in runs}) > 1:
         raise InputError("market.variance: the dates differ in their number of factors. Give them all the same.")
     check_patterns(runs[0], hold)
-    keys = _free([f"market.variance[{n}].initial" for n in range(len(markets[0].variance))], hold)
+    keys = state_keys(option_market(runs[0]), hold)
+    markets = [load_market({"model": run.model, "market": run.to_dict()["market"]}) for run in runs]
     return [
         _Date(market, parameters(run, keys, bounds), _weighted(quotes, by_bid_ask))
         for run, market, quotes in zip(runs, markets, surfaces, strict=True)
