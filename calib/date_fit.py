@@ -16,6 +16,7 @@ from calib.observations import CreditQuote
 from calib.outcome import DateFit, OptionFit, QuoteFit
 from calib.quoted import as_quoted, changed, misses_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
+from calib.surface import market_of
 from calib.unknowns import CATASTROPHE, Barrier, Intensities, held, structural
 from calib.workshop import Workshop
 from sim.errors import InputError, PricingError
@@ -135,7 +136,7 @@ def _compare(quote: CreditQuote, credit: CreditFit, price: Quote) -> QuoteFit:
 def _options(run: Run, day: Evidence) -> tuple[OptionFit, ...]:
     if not day.options:
         return ()
-    market = structural(run).market
+    market = market_of(run)
     return tuple(
         OptionFit(
             maturity=option.maturity,
@@ -175,9 +176,8 @@ def _provenance(job: DateJob, credit: CreditFit) -> str:
     def listed(keys: Mapping[str, object]) -> str:
         return ", ".join(dict.fromkeys("pool" + k.partition("]")[2] if k.startswith("pool[") else k for k in keys))
 
-    parts = [f"Fitted to the options in {job.options_source}: the market's variances and jumps."] * bool(
-        job.market_values
-    )
+    market = "the common factor and rho" if job.day.run.model == "intensity" else "the market's variances and jumps"
+    parts = [f"Fitted to the options in {job.options_source}: {market}."] * bool(job.market_values)
     if credit.values:
         how = " in one pass" * (job.recipe.method == "one-pass") + ", in sample" * bool(job.recipe.free)
         sources = ["the names' CDS spreads"] * bool(job.day.names) + [f"the quotes in {job.quotes_source}"] * bool(

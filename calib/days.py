@@ -15,6 +15,7 @@ from calib.off_the_run import aged
 from calib.parameters import check_patterns, covers, parameters
 from calib.quoted import changed, with_contracts
 from calib.recipe import Recipe
+from calib.surface import market_of
 from calib.unknowns import CATASTROPHE, held
 from sim.contracts.seasoning import remainder
 from sim.errors import InputError
@@ -69,7 +70,7 @@ def plan_study(
     names = names if any(name.spreads_bp for name in names) else ()
     _check(run, quotes is not None, options is not None, bool(names), recipe)
     run, recipe = _restricted(run, recipe)
-    _check_keys(options is not None, recipe)
+    _check_keys(run, options is not None, recipe)
     for n, name in enumerate(names):
         if name.spreads_bp and held(f"pool[{n}].jump_intensity", recipe.hold):
             raise InputError(
@@ -98,7 +99,8 @@ def plan_study(
     if not days:
         raise InputError(next(iter(problems.values())))
     if options and (bare := [str(day.date) for day in days if not day.options]):
-        notes.append(f"There are no options on {', '.join(bare)}, where the initial variances stay the run's.")
+        left = "the common factor stays" if run.model == "intensity" else "the initial variances stay"
+        notes.append(f"There are no options on {', '.join(bare)}, where {left} the run's.")
     if quotes and (bare := [str(day.date) for day in days if not day.quotes]):
         notes.append(f"There are no credit quotes on {', '.join(bare)}, where the intensities stay the run's.")
     if options and not recipe.moneyness:
@@ -122,6 +124,8 @@ def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) 
         raise InputError(
             "there is nothing to fit. Give --quotes FILE, --options FILE, or --names FILE with CDS spreads."
         )
+    if options:
+        market_of(run)  # which refuses a run that has no stock index
     check_patterns(run, [*recipe.hold, *recipe.bounds])
     parameters(run, recipe.free, recipe.bounds)
     given = {key for key, value in recipe if value != getattr(Recipe(), key)}
@@ -131,13 +135,15 @@ def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) 
         "without --options": () if options else ("option_weights", "expiries", "moneyness"),
         "without --options or --free": () if options or recipe.free else ("starts", "bounds"),
         "without --quotes and CDS spreads in --names": () if quotes and curves else ("adjust",),
-        f"to the {run.model} model": () if run.model == "structural" else ("restrict", "method", "hold"),
+        f"to the {run.model} model": () if run.model == "structural" else ("restrict", "method"),
+        f"to the {run.model} model without --options": () if run.model == "structural" or options else ("hold",),
         "to any but the intensity model": () if run.model == "intensity" else ("curves", "disperse"),
     }
     for when, keys in idle.items():
         for key in given.intersection(keys):
             flag = "--" + key.replace("_", "-").replace("bounds", "bound").replace("maturities", "maturity")
-            raise InputError(f"{flag} means nothing {when}. Leave it out.")
+            mend = "Give --options FILE, or leave it out" if when == "without --options" else "Leave it out"
+            raise InputError(f"{flag} means nothing {when}. {mend}.")
     if recipe.restrict == "no-jumps" and not quotes:
         raise InputError("--restrict no-jumps fits the barrier to the index. Give --quotes, or leave out the flag.")
     moving = [key for key in recipe.free if not (run.model == "copula" and key.endswith(("correlation", "loading")))]
@@ -149,15 +155,16 @@ def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) 
     if curves and recipe.curves == "steps" and (moving or recipe.method == "one-pass" or recipe.restrict == "no-jumps"):
         flag = f"--free {moving[0]}" if moving else "--restrict no-jumps" if recipe.restrict else "--method one-pass"
         raise InputError(f"{flag} does not go with CDS spreads, whose fit it would undo. Leave out one of the two.")
-    if run.model != "structural" and (options or not (recipe.free or curves or run.model == "intensity")):
+    if run.model not in ("structural", "intensity") and not (recipe.free or curves):
         raise InputError(
-            f"model: the {run.model} model takes no options, and has no usual unknowns. "
+            f"model: the {run.model} model has no usual unknowns. "
             "Name the keys to fit to --quotes, each with --free KEY, or give CDS spreads in --names."
         )
 
 
-def _check_keys(options: bool, recipe: Recipe) -> None:
-    by_options = ("market.variance", "market.jumps") if options else ()
+def _check_keys(run: Run, options: bool, recipe: Recipe) -> None:
+    tables = ("common", "eckner", "equity") if run.model == "intensity" else ("variance", "jumps")
+    by_options = [f"market.{table}" for table in tables if options]
     for n, key in enumerate(recipe.free):
         if held(key, recipe.hold):
             raise InputError(f"{key}: it is both free and held, by --hold or --restrict. Leave out one of the two.")
@@ -173,6 +180,8 @@ def _check_keys(options: bool, recipe: Recipe) -> None:
                 f"--bound {key}: only keys that are free, or fitted to options, take one. Add --free {key}."
             )
     for key in recipe.hold:
+        if run.model == "intensity" and not key.startswith("market"):
+            raise InputError(f"--hold {key}: the intensity model holds only keys that options fit. Leave it out.")
         if re.search(r"rates\W+\d", key):
             raise InputError(f"--hold {key}: an intensity's steps are fitted together. Hold all of it, or none.")
 
