@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from calib.papers.exhibit import Reproduction as Reproduction
     from calib.premia import Premia as Premia
     from calib.premia import risk_premia as risk_premia
+    from calib.shi.firm import implied_liability as implied_liability
+    from calib.shi.pool import factor_loadings as factor_loadings
     from calib.tables.dialect import Dialect as Dialect
 
 # Loaded on demand, so that reading a table does not start the compiler.
@@ -35,6 +37,8 @@ _HOMES = {
     "estimate_firms": "calib.firm_statistics",
     "reproduce": "calib.papers.catalogue",
     "Reproduction": "calib.papers.exhibit",
+    "factor_loadings": "calib.shi.pool",
+    "implied_liability": "calib.shi.firm",
     "risk": "calib.hedges.risk",
     **dict.fromkeys(("Position", "Risk"), "calib.hedges.outcome"),
     **dict.fromkeys(("Premia", "risk_premia"), "calib.premia"),

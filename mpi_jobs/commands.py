@@ -14,6 +14,8 @@ from mpi_jobs.correlation_command import correlation
 from mpi_jobs.doctor_command import doctor
 from mpi_jobs.firms_command import firms
 from mpi_jobs.flags import SETTINGS
+from mpi_jobs.liability_command import liability
+from mpi_jobs.loadings_command import loadings
 from mpi_jobs.merge_command import merge
 from mpi_jobs.options_command import options
 from mpi_jobs.premia_command import premia
@@ -27,6 +29,7 @@ from mpi_jobs.show_command import show
 from mpi_jobs.signals import INTERRUPTED, STOPPED
 from mpi_jobs.slurm_command import slurm
 from mpi_jobs.sweep_command import sweep
+from mpi_jobs.vix_command import vix
 from sim import InputError, PricingError, __version__, load_run
 from sim.complaints import nearest
 from sim.errors import Halted
@@ -108,6 +111,9 @@ for _command in (
     premia,
     bias,
     firms,
+    liability,
+    loadings,
+    vix,
     read,
     doctor,
     slurm,

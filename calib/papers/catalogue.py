@@ -18,6 +18,7 @@ from sim.montecarlo.workers import Threads
 # Each module has a PAPER, and is imported only when that is asked for.
 MODULES: dict[str, str] = {
     "cgy": "calib.papers.cgy",
+    "shi": "calib.papers.shi",
 }
 
 

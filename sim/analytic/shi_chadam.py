@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from sim.analytic.first_passage import default_probability
 from sim.analytic.mixture import Exposure, Snapshot, exposure, snapshot
 from sim.analytic.pricing import price_snapshots
 from sim.analytic.quadrature import converged_snapshot
-from sim.analytic.shi_firm import balance_sheet_default, conditional_default
+from sim.analytic.shi_firm import balance_sheet_default, conditional_default, safe_distance
 from sim.analytic.shi_laws import chance_below, chart
 from sim.arrays import Floats
 from sim.contracts.legs import LOSS
@@ -17,6 +18,7 @@ from sim.results import Result
 from sim.session import Session
 
 _WORTH_A_NOTE = 1e-3  # the share of a contract's expected loss that comes at time 0
+_CELLS, _SCORES = np.linspace(0, 1, 501), np.linspace(-6, 6, 61)
 
 
 def price_pool(run: ShiChadamRun, session: Session) -> Result:
@@ -38,6 +40,26 @@ def price_pool(run: ShiChadamRun, session: Session) -> Result:
         for row, quote in zip(run.contracts.rows, result.index + result.tranches, strict=True)
     )
     return replace(result, index=quotes[: len(result.index)], tranches=quotes[len(result.index) :])
+
+
+def price_with_shared_own(run: ShiChadamRun) -> Result:
+    """The homogeneous pool as (4.13) prints it, with one Z for all firms, which then all start at one X."""
+    (group,), common = run.pool, run.market.common
+    assert isinstance(common, Law)
+    assert group.rho is not None
+    # The law of X on cells, by the trapezoid rule in the score of M. The first cell is default, and the last is safe.
+    edges = safe_distance(group.volatility**2 * max(run.contracts.distribution_maturities)) * _CELLS**2
+    factor, weights = chart(common), np.exp(-(_SCORES**2) / 2)
+    own = (edges[:, None] - group.rho * factor.value(factor.from_score(_SCORES))) / np.sqrt(1 - group.rho**2)
+    masses = np.diff(chance_below(common, own) @ weights / weights.sum(), prepend=0.0, append=1.0)
+    starts = np.concatenate([[0.0], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
+    pool = exposure([group.names], run.name_weights, [[group.recovery]], run.contracts.layers)
+
+    def pool_at(time: float) -> Snapshot:
+        variance = group.volatility**2 * time
+        return snapshot(pool, default_probability(starts, -variance / 2, variance)[:, None, None], masses)
+
+    return price_snapshots(run, pool_at, {"engine": "quadrature"})
 
 
 def _pool_at(run: ShiChadamRun, pool: Exposure, time: float) -> Snapshot:

@@ -19,7 +19,7 @@ from sim.models.shi_chadam import Law, LeveredFirms, ShiChadamRun
 _DEVIATIONS = 9  # a firm this far from its barrier defaults with a chance of 2e-19
 
 
-def _safe_distance(variance: float) -> float:
+def safe_distance(variance: float) -> float:
     return variance / 2 + _DEVIATIONS * math.sqrt(variance)
 
 
@@ -29,7 +29,7 @@ def balance_sheet_default(equity: float, liability: Law | float, variance: float
     def chance(debts: Floats, rows: Ints) -> Floats:
         return default_probability(np.log1p(equity / debts), -variance / 2, variance)
 
-    safe_debt = equity / math.expm1(_safe_distance(variance))
+    safe_debt = equity / math.expm1(safe_distance(variance))
     return float(expectations(liability, chance, np.array([safe_debt]), np.array([np.inf]))[0])
 
 
@@ -46,7 +46,7 @@ def conditional_default(rho: float, own: Law | float, common: Floats, variance: 
     def from_barrier(values: Floats) -> Floats:
         return default_probability(scale * values, -variance / 2, variance)
 
-    barrier, length = -shift / scale, _safe_distance(variance) / scale
+    barrier, length = -shift / scale, safe_distance(variance) / scale
     chances = np.minimum(chance_below(own, barrier) + shifted_integrals(own, from_barrier, barrier, length), 1.0)
     if (doubtful := np.isnan(chances)).any():
         low = barrier[doubtful]
@@ -71,7 +71,7 @@ def equity_smile(run: ShiChadamRun, maturity: float, strikes: ArrayLike) -> Smil
     rounding, dearest = 2e-15 * assets, min(1.0, assets * width / math.sqrt(2 * math.pi))
 
     def prices(debts: Floats, rows: Ints) -> Floats:
-        return _out_of_the_money(debts / equity, present[rows, None], width)
+        return out_of_the_money(debts / equity, present[rows, None], width)
 
     def densities(debts: Floats, rows: Ints) -> Floats:
         return _density(debts / equity, present[rows, None], width)
@@ -107,7 +107,7 @@ def _scores(debt: Floats, strike: Floats, width: float) -> tuple[Floats, Floats]
     return direct / width - width / 2, image / width - width / 2
 
 
-def _out_of_the_money(debt: Floats, strike: Floats, width: float) -> Floats:
+def out_of_the_money(debt: Floats, strike: Floats, width: float) -> Floats:
     """Black's option on the assets, struck at debt plus strike, less its image in the barrier.
 
     For a call that is (3.25). A put has the same image, by parity.

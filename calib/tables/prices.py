@@ -1,0 +1,70 @@
+"""Users' histories of share prices, in the shapes that `histories` reads, as levels by date."""
+
+import datetime
+import os
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+from calib.tables.cells import fold, shown
+from calib.tables.dialect import PLAIN, Dialect
+from calib.tables.histories import _RETURNS_COLUMNS, _find_role, _series, _usual_role
+from calib.tables.series import once_a_date
+from calib.tables.table import Column, Row, read_table
+from sim.complaints import nearest
+from sim.errors import InputError
+
+Prices: TypeAlias = Mapping[datetime.date, float]
+
+
+class PriceTable:
+    """A wide or long table. Only the series that are asked for must hold prices."""
+
+    def __init__(self, source: str | os.PathLike[str], firms: Iterable[str] = (), dialect: Dialect = PLAIN) -> None:
+        self._firms = {fold(label): label for label in firms}
+        self._table = table = read_table(
+            source,
+            _RETURNS_COLUMNS,
+            dialect,
+            is_label=lambda header: fold(header) in self._firms or _usual_role(header) is not None,
+            fits=lambda table: table.has("date") and not any("debt" in column.name for column in table.columns),
+        )
+        # pandas leaves the column of dates without a header.
+        self._when = table.columns[0] if not (table.has("date") or table.columns[0].header) else table.require("date")
+        self._series = _series(table, self._when, self._firms, {})
+        self.place, self.remarks = table.place, table.remarks
+
+    def market(self, name: str | None) -> Prices:
+        label = _find_role(self._table, "market", name, self._series, self._firms)
+        return self._read(label or "", self._series[label or ""])
+
+    def of(self, firm: str) -> Prices:
+        """Empty for a firm that the table lacks. `firm` is spelt as it was given at the start."""
+        return self._read(firm, self._series.get(firm, []))
+
+    def only(self, firm: str | None) -> Prices:
+        """Those of the firm that is named, or else of the one that the table holds."""
+        table = self._table
+        if firm is not None:
+            if not (prices := self.of(firm)):
+                hint = nearest(firm, self._series, "series")
+                raise InputError(f"{self.place}: --firm: there are no prices of {shown(firm)}. {hint}")
+            return prices
+        if not table.has("name") and (column := table.column("price")):
+            return self._read(column.header, [(row, column) for row in table.rows if not table.is_blank(row, column)])
+        labels = [label for label in self._series if _usual_role(label) is None]
+        if not labels:
+            raise table.lacks("price column", "Add one.")
+        if len(labels) > 1:
+            choices = ", ".join(map(shown, labels[:5]))
+            raise InputError(f"{self.place}: it has {len(labels)} series, such as {choices}. Choose one with --firm.")
+        return self.of(labels[0])
+
+    def _read(self, label: str, cells: list[tuple[Row, Column]]) -> Prices:
+        table, entries = self._table, []
+        for row, column in cells:
+            price = table.number(row, column) or 0.0
+            if price <= 0 or column.key == "return":
+                cause = f"{shown(row.at(column.position))} is not a price. Give prices, not returns, with gaps blank."
+                raise table.error(row, column, cause)
+            entries.append((table.date(row, self._when), row, column, [price]))
+        return dict(sorted((day, price) for day, (price,) in once_a_date(table, label, entries).items() if day))

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+import calib
+import sim
+from calib.papers.catalogue import reproduce
+from calib.papers.published import published
+from calib.shi.homogeneous import relative_rmse
+from sim.analytic.shi_chadam import price_with_shared_own
+
+PRESET = "shi-itraxx-2004-08-23"
+MARKET = np.array([25.5, 146, 60.3, 36.3, 19.3])
+
+
+def test_the_printed_prices_give_the_printed_errors():
+    """Table 1 against Table 2, to its rounding, which checks what was typed."""
+    for law in published("shi")["itraxx"].values():
+        assert 100 * np.abs(law["model"] / MARKET - 1) == pytest.approx(law["error_pct"], abs=0.006)
+
+
+def test_the_preset_is_fitted_again_and_beats_the_printed_fit():
+    start = sim.load_run(PRESET, overrides={"pool.rho": 0.53})
+    (fit,) = calib.calibrate(start, quotes="itraxx-2004-08-23").dates
+    assert list(fit.parameters.values()) == pytest.approx([0.547, 1.0063, 0.6285], abs=1e-3)  # the preset's digits
+    ours = relative_rmse([100 * (quote.model / quote.market - 1) for quote in fit.quotes])
+    assert ours < relative_rmse(published("shi")["itraxx"]["t"]["error_pct"]) / 10
+
+
+def test_a_shared_normal_z_is_one_normal_factor():
+    """With rho = 0.6, the start is normal with 1.4 times the mean. The midpoint rule's cells allow 1e-3."""
+
+    def run(rho, mean):
+        common = {"law": "normal", "mean": mean, "std": 0.15}
+        return sim.load_run(PRESET, overrides={"pool.rho": rho, "market.common": common})
+
+    shared, single = price_with_shared_own(run(0.6, 0.5)), sim.price(run(1, 0.7))
+    assert [q.spread_bp for q in shared.tranches] == pytest.approx([q.spread_bp for q in single.tranches], rel=1e-3)
+
+
+def test_the_synthetic_firm_is_within_its_errors_and_says_that_it_is_synthetic():
+    annuities, firm, vix = reproduce("shi", only=["cdx", "firm", "vix"], threads=1).exhibits
+    assert min(entry.ours for entry in annuities.entries) > 5
+    assert all("synthetic" in exhibit.title for exhibit in (firm, vix))
+    assert all(abs(entry.ours - float(entry.labels[1])) < 4 * entry.ours_se for entry in firm.entries)
