@@ -14,6 +14,7 @@ from calib.shi.firm import implied_liability
 from calib.shi.pool import factor_loadings
 from calib.shi.vix import vix_like
 from calib.workshop import Workshop
+from sim.errors import InputError
 from sim.pricing import price
 from sim.runfile import load_run
 
@@ -31,6 +32,8 @@ def _entry(name: str, truth: float, ours: float, error: float | None, unit: str 
 
 
 def _random(sources: Sources) -> np.random.Generator:
+    if (sources.seed or 0) < 0:
+        raise InputError(f"--seed: {sources.seed} is negative. Give 0 or more.")
     return np.random.default_rng(1 if sources.seed is None else sources.seed)
 
 

@@ -37,10 +37,14 @@ class FirmDay:
     def liability_se(self) -> float | None:
         return self.implied.debt_se and self.implied.debt_se * self.equity
 
+    @property
+    def quotes(self) -> int:
+        return sum(len(expiry.strikes) for expiry in self.chain)
+
     def to_dict(self) -> dict[str, Any]:
-        own = {key: getattr(self, key) for key in ("date", "equity", "liability", "liability_se")}
+        own = {key: getattr(self, key) for key in ("date", "equity", "liability", "liability_se", "quotes")}
         fitted = {key: getattr(self.implied, key) for key in ("volatility", "volatility_se", "rmse", "cause")}
-        return own | {"quotes": sum(len(expiry.strikes) for expiry in self.chain)} | fitted
+        return own | fitted
 
 
 def check_terms(years: float, recovery: float | None) -> None:
@@ -95,6 +99,11 @@ def firm_days(
         remarks.append(f"Dates without a share price are left out: {len(unpriced)}, from {unpriced[0]}.")
     if faults := [cause for day, cause in options.problems.items() if day and start < day <= (end or day)]:
         remarks.append(f"Dates with a bad row are left out: {len(faults)}. The first: {faults[0]}")
+    if liability is not None and not all(1e-6 <= liability / day.equity <= 200 for day in days):
+        raise InputError(
+            f"--liability: {liability:g} is out of all proportion to a share price of {days[-1].equity:g}. "
+            "Give the debt per share, in the unit of the prices."
+        )
     jobs = [(day.chain, liability and liability / day.equity) for day in days]
     for n, found in workshop.spread(_imply, jobs):
         days[n] = replace(days[n], implied=found if isinstance(found, Implied) else Implied(cause=UNSETTLED))

@@ -36,7 +36,7 @@ from sim.pricing import price
 from sim.runfile import load_run
 
 TENORS = (1, 2, 3, 4, 5, 7, 10)
-_FEWEST_FOR_A_LAW = 5
+_FEWEST_FOR_A_LAW = _FEWEST_FOR_ERRORS = 5
 _POOR_FIT = 0.01  # in implied volatility
 _BUMP = 0.1  # of a standard error
 
@@ -106,8 +106,6 @@ def implied_liability(
         raise InputError("--prices is needed for several dates of options, --liability and --history. Give the file.")
     else:
         remarks.append("Without --prices the share price is 1, and the liability is a multiple of it.")
-    if liability is not None and not 0 < liability < math.inf:
-        raise InputError(f"--liability: {liability:g} is not a positive amount. Give the debt per share.")
     workshop = workshop or Workshop(Threads(1))
     days, left_out = firm_days(table, shares, selection, end, math.inf if history else years, liability, workshop)
     terms = Terms(firm or "", selection.riskless, ASSUMED_RECOVERY if recovery is None else recovery, vix, liability)
@@ -123,6 +121,7 @@ def implied_liability(
             found = replace(found, realised_volatility=realised[0], realised_volatility_se=realised[1])
     if history:
         found = replace(found, history=_history(days, years, terms, workshop))
+        remarks.append("The history's first dates have only the part of their window that the options cover.")
         if missing := len(days) - len(found.history):
             remarks.append(f"The history lacks {missing} of {len(days)} dates, where the liability is not determined.")
     notes = " ".join([f"Estimated by Shi (2012), section 3.3.1, from {os.path.basename(options)!r}.", *remarks])
@@ -175,6 +174,8 @@ def value_firm(days: Sequence[FirmDay], terms: Terms, tenors: Sequence[float] = 
         moved = [[q.spread_bp for q in price(_run(today, terms, tenors, *move)).index] for move in moves]
         errors = (np.linalg.norm(np.array(moved) - [q.spread_bp for q in quotes], axis=0) / _BUMP).tolist()
         volatility_se = math.hypot(*(each - volatility for _, each in moves)) / _BUMP
+        if today.quotes < _FEWEST_FOR_ERRORS and not any(expiry.widths.any() for expiry in today.chain):
+            remarks.append(f"The errors rest on the misses of {today.quotes} quotes, and may be far too small.")
     else:
         remarks.append("There are no standard errors: they need more quotes than unknowns, or bid-ask widths.")
     if (worst := float(np.median([day.implied.rmse or 0.0 for day in kept]))) > _POOR_FIT:

@@ -3,6 +3,7 @@ import pytest
 
 import sim
 from calib.shi import synthetic
+from mpi_jobs.shi_flags import check_run_file
 
 
 def test_the_run_file_reprices_the_firm_and_no_other_file_is_replaced(shell):
@@ -14,7 +15,9 @@ def test_the_run_file_reprices_the_firm_and_no_other_file_is_replaced(shell):
     assert [day["liability"] for day in firm["days"]] == pytest.approx(debts, rel=1e-5)
     again = sim.price(sim.load_run(shell.folder / "firm.toml")).index
     assert [row["spread_bp"] for row in firm["spreads"]] == [quote.spread_bp for quote in again]
-    assert "--overwrite" in shell.refusal(*command, "-o", "small.toml")
+    check_run_file(str(shell.folder / "firm.toml"), [], overwrite=False)
+    with pytest.raises(sim.InputError, match="--overwrite"):
+        check_run_file(str(shell.folder / "small.toml"), [], overwrite=False)
 
 
 def test_vix_prints_each_expiry_with_its_note(shell):

@@ -91,10 +91,10 @@ def test_the_quotes_errors_are_not_taken_for_the_law(tmp_path):
 
 
 def test_the_history_has_what_each_date_would_have_given(tmp_path):
-    given = files(tmp_path, np.array([38.0, 44, 35, 41, 47, 39, 42])) | {"years": 0.02}
+    given = files(tmp_path, np.array([38.0, 44, 35])) | {"years": 0.01}
     history = calib.implied_liability(**given, history=True).history
     earlier = calib.implied_liability(**given, end=datetime.date(2011, 10, 18))
-    assert len(history) == 7
+    assert len(history) == 3
     assert (history[-2].date, history[-2].spread_bp) == (
         earlier.days[-1].date,
         pytest.approx(earlier.spreads[4].spread_bp),
@@ -110,6 +110,8 @@ def test_a_flat_smile_needs_the_liability_and_then_gives_the_vix_like_volatility
     given = {"prices": tmp_path / "prices.csv", "options": tmp_path / "vols.csv"}
     with pytest.raises(sim.PricingError, match=r"do not determine the liability: the smile does not fall.*--liability"):
         calib.implied_liability(**given)
+    with pytest.raises(sim.InputError, match="debt per share"):
+        calib.implied_liability(**given, liability=4e9)
     assert calib.implied_liability(**given, liability=45, vix=True).volatility == pytest.approx(0.12, rel=1e-3)
 
 
