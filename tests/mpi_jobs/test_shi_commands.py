@@ -1,9 +1,20 @@
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import sim
 from calib.shi import synthetic
+from mpi_jobs.loadings_command import loadings
+from mpi_jobs.process import Process
 from mpi_jobs.shi_flags import check_run_file
+from mpi_jobs.vix_command import vix
+
+
+def printed_by(command, *words):
+    """In this process, which saves the seconds of starting another."""
+    done = CliRunner().invoke(command, words, obj=Process(None, launched=False), catch_exceptions=False)
+    assert done.exit_code == 0
+    return done.stdout
 
 
 def test_the_run_file_reprices_the_firm_and_no_other_file_is_replaced(shell):
@@ -23,20 +34,21 @@ def test_the_run_file_reprices_the_firm_and_no_other_file_is_replaced(shell):
 def test_vix_prints_each_expiry_with_its_note(shell):
     rows = [f"0.25,{k / 100},0.3\n" for k in range(40, 250)] + [f"1,{k / 100},0.3\n" for k in range(90, 111)]
     (shell.folder / "vols.csv").write_text("maturity,moneyness,vol\n" + "".join(rows))
-    lines = shell.run("tranchesim", "vix", "--options", "vols.csv").stdout.splitlines()
+    lines = printed_by(vix, "--options", str(shell.folder / "vols.csv")).splitlines()
     wide, narrow = (line.split() for line in lines[4:6])
     assert float(wide[4]) == pytest.approx(30, abs=0.02)
     assert narrow[-1] == "[1]"
     assert any(line.startswith("[1] The strikes are too narrow") for line in lines)
 
 
-def test_loadings_writes_a_pool(shell):
+def test_loadings_writes_a_pool(shell, monkeypatch):
     random = np.random.default_rng(1)
     market, own = np.exp(np.cumsum(0.01 * random.standard_normal((2, 30)), axis=1))
     synthetic.write_prices(shell.folder / "prices.csv", market=1000 * market, AA=30 * market * own)
     (shell.folder / "sheets.csv").write_text("name,debt,market_equity\nAA,40,30\nBA,40,30\n")
     flags = "--prices", "prices.csv", "--balance-sheets", "sheets.csv", "-o", "pool.toml"
-    printed = shell.run("tranchesim", "loadings", *flags).stdout
+    monkeypatch.chdir(shell.folder)
+    printed = printed_by(loadings, *flags)
     (firm,) = sim.load_run(shell.folder / "pool.toml").pool
     row = next(line.split() for line in printed.splitlines() if line.startswith(" AA"))
     assert float(row[1]) == pytest.approx(firm.rho, abs=float(row[2]) / 10)
