@@ -5,7 +5,7 @@ import math
 import textwrap
 
 from calib.papers.exhibit import Entry, Exhibit, Reproduction
-from mpi_jobs.tables import print_table, print_text, printable, with_error
+from mpi_jobs.tables import print_table, print_text, printable
 
 
 def print_reproduction(found: Reproduction, as_json: bool) -> None:
@@ -53,26 +53,27 @@ def _print_exhibit(exhibit: Exhibit) -> None:
     print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)), *exhibit.notes)
 
 
-def _rounded(value: float, size: float) -> str:
-    """To the place of the fourth digit of `size`."""
-    if 0 < abs(size) < 1e-4:
-        return f"{value:.3g}"
-    decimals = max(3 - math.floor(math.log10(abs(size))), 0) if size else 0
-    return f"{value:z.{decimals}f}"
+def _decimals(size: float, digits: int) -> int:
+    return max(digits - 1 - math.floor(math.log10(abs(size))), 0) if size else 0
+
+
+def _given(value: float | None) -> str:
+    """As it was printed or quoted, or to four digits where it was computed."""
+    if value is None:
+        return ""
+    return f"{value:zg}" if len(f"{abs(value):.10g}") <= 7 else f"{value:z.{_decimals(value, 4)}f}"
 
 
 def _figures(entry: Entry) -> list[str]:
-    """Market, published, ours, its error and the difference. Ours goes to two digits of its error, or to four."""
-    market, published = (
-        "" if x is None else _rounded(x, x) if len(f"{abs(x):.10g}") > 7 else f"{x:zg}"
-        for x in (entry.market, entry.published)
-    )
+    """Market, published, ours, its error and the difference. Ours has four digits, or as many as its error bears."""
+    given = [_given(entry.market), _given(entry.published)]
     if entry.ours is None:
-        return [market, published, "-", "", ""]
-    size, gap = max(abs(entry.ours), abs(entry.published or 0)), entry.difference
-    if entry.ours_se > 1e-4 * size and entry.ours_se >= 1e-6:
-        ours, error = with_error(entry.ours, entry.ours_se)
-        return [market, published, ours, error, "" if gap is None else f"{gap:z.{len(ours.partition('.')[2])}f}"]
-    ours = f"{entry.ours:z.0f}" if float(entry.ours).is_integer() else _rounded(entry.ours, size)
-    error = f"{entry.ours_se:.1g}" if entry.ours_se else ""
-    return [market, published, ours, error, "" if gap is None else _rounded(gap, size)]
+        return [*given, "-", "", ""]
+    size, error = max(abs(entry.ours), abs(entry.published or 0)), entry.ours_se
+    decimals = min(_decimals(size, 4), _decimals(error, 2)) if error else _decimals(size, 4)
+    if not error and all(float(x or 0).is_integer() for x in (entry.ours, entry.published)):
+        decimals = 0  # a count
+    style = "z.3g" if 0 < size < 1e-4 else f"z.{decimals}f"
+    shown_error = f"{error:.{_decimals(error, 2)}f}" if error >= 1e-4 else f"{error:.0e}" if error else ""
+    gap = "" if entry.difference is None else format(entry.difference, style)
+    return [*given, format(entry.ours, style), shown_error, gap]

@@ -18,6 +18,7 @@ from sim.montecarlo.workers import Threads
 # Each module has a PAPER, and is imported only when that is asked for.
 MODULES: dict[str, str] = {
     "cgy": "calib.papers.cgy",
+    "models": "calib.papers.models",
     "shi": "calib.papers.shi",
 }
 
@@ -89,6 +90,8 @@ def chosen_parts(paper: str, only: Sequence[str], sources: Sources) -> list[Part
             raise InputError(f"--{key}: {cause}. Leave it out{takers and ', or add '}{takers}.")
     if sources.dialect != PLAIN and not (sources.quotes or sources.options or sources.names or sources.date):
         raise InputError("There is no table of yours for the flags on tables to act on. Give one, or leave them out.")
+    for part in chosen:
+        part.check(sources)
     return chosen
 
 

@@ -2,6 +2,7 @@
 
 from calib.papers.cgy_averages import backloading, table_4
 from calib.papers.cgy_dates import dates
+from calib.papers.cgy_series import quoted_dates
 from calib.papers.cgy_variants import variants
 from calib.papers.exhibit import Paper, Part
 from calib.papers.published import published
@@ -14,8 +15,8 @@ PAPER = Paper(
     (
         Part("table-4", "Mean index spreads in the three models", table_4, _SAMPLED),
         Part("backloading", "Section 4.1: the timing and spread of losses", backloading, _SAMPLED),
-        Part("dates", "The three models against each date's tranches", dates, _QUOTED),
-        Part("variants", "Section 5: six assumptions relaxed in turn", variants, _QUOTED),
+        Part("dates", "The three models against each date's tranches", dates, _QUOTED, quoted_dates),
+        Part("variants", "Section 5: six assumptions relaxed in turn", variants, _QUOTED, quoted_dates),
     ),
     limits=(
         "Tables 1 and 2 are inputs here. They come from options, returns and balance sheets that are not public.",

@@ -117,7 +117,7 @@ def dates(sources: Sources, workshop: Workshop) -> list[Exhibit]:
             title="The benchmark and the restricted models, against the market",
             headers=("Date", "Contract", "Model"),
             entries=tuple(entry for date, day in days.items() for entry in side_by_side(day, str(date))),
-            notes=(method, *assumptions(table, chosen), SAMPLING_NOTE),
+            notes=(method, *assumptions(table, {date: jobs[date, BENCHMARK] for date in chosen}), SAMPLING_NOTE),
             across="Contract",
             apart="Date",
             failures=failures,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.date_fit import DateJob, fit_date
-from calib.market_fit import fit_market, model_vols, option_rmse
+from calib.market_fit import fit_market, model_vols
 from calib.observations import OptionQuote
 from calib.outcome import DateFit
 from calib.papers.cgy_series import (
@@ -42,12 +42,11 @@ def _one_factor(run: StructuralRun, workshop: Workshop) -> StructuralRun:
     fast, slow = (factor.model_dump() for factor in run.market.variance)
     start = changed(run, {"market.variance": [fast | {key: fast[key] + slow[key] for key in ("initial", "mean")}]})
     (found,) = fit_market([start], [surface], starts=1, workers=workshop.workers).runs
-    print("SVCJ", option_rmse(found, surface), found.market)
     return found
 
 
 def _two_sectors(run: StructuralRun, _: Workshop) -> StructuralRun:
-    """A financial is the series' firm, with riskless deposits added to its assets and to its debt."""
+    """A financial is the series' firm with riskless deposits in its assets and debt. It pays their interest."""
     (firm,), given = run.pool, _PRINTED["financials"]
     deposits, risky = given["deposits"], 1 - given["deposits"]
     financials = {
@@ -55,14 +54,14 @@ def _two_sectors(run: StructuralRun, _: Workshop) -> StructuralRun:
         "beta": risky * firm.beta,
         "volatility": risky * firm.volatility,
         "leverage": deposits + risky * firm.leverage,
-        "payout": risky * firm.payout,
+        "payout": deposits * run.to_dict()["market"]["rate"] + risky * firm.payout,
         "barrier_fraction": given["barrier_fraction"],
     }
     keys = firm.model_dump(exclude_none=True)
     return changed(run, {"pool": [keys | financials, keys | {"names": firm.names - given["names"]}]})
 
 
-_VARIANTS: dict[str, Mapping[str, object] | Change] = {
+VARIANTS: dict[str, Mapping[str, object] | Change] = {
     "ratchet": {"pool.ratchet": _PRINTED["ratchet"]},
     "one variance": _one_factor,
     "Vasicek rate": {"market.short_rate": _SHORT_RATE},
@@ -78,10 +77,14 @@ _ASSUMED = (
 )
 
 
+def varied(name: str, run: StructuralRun, workshop: Workshop) -> StructuralRun:
+    change = VARIANTS.get(name, {})
+    return change(run, workshop) if callable(change) else changed(run, change)
+
+
 def _fit_variant(task: tuple[str, DateJob], workshop: Workshop) -> DateFit:
     name, job = task
-    change, run = _VARIANTS.get(name, {}), structural(job.day.run)
-    run = change(run, workshop) if callable(change) else changed(run, change)
+    run = varied(name, structural(job.day.run), workshop)
     return fit_date(replace(job, day=replace(job.day, run=run)), workshop)
 
 
@@ -107,17 +110,17 @@ def variants(sources: Sources, workshop: Workshop) -> list[Exhibit]:
     table, chosen = quoted_dates(sources, lambda date: FIRST_SERIES <= series_on(date) < FIRST_IN_CRISIS)
     jobs = {  # the slowest first, so that no worker is left with it at the end
         (date, name): (name, model_job(NO_JUMPS if name == NO_JUMPS else BENCHMARK, table, date, sources))
-        for name in (*_VARIANTS, BENCHMARK, NO_JUMPS)
+        for name in (*VARIANTS, BENCHMARK, NO_JUMPS)
         for date in chosen
     }
     fits, failures = fit_all(_fit_variant, jobs, workshop)
     prices: list[Entry] = []
     distances: list[Entry] = []
     for date in chosen:
-        day = {name: fits[date, name] for name in (BENCHMARK, *_VARIANTS) if (date, name) in fits}
+        day = {name: fits[date, name] for name in (BENCHMARK, *VARIANTS) if (date, name) in fits}
         shown = {name: replace(fit, quotes=tuple(tranches(fit))) for name, fit in day.items()}
         prices += side_by_side(shown, str(date))
-        names = [name for name in (*_VARIANTS, NO_JUMPS) if (date, name) in fits and BENCHMARK in day]
+        names = [name for name in (*VARIANTS, NO_JUMPS) if (date, name) in fits and BENCHMARK in day]
         distances += [_distance((str(date), name), fits[date, name], day[BENCHMARK]) for name in names]
     claim = "The paper finds each variant second-order beside the fit to the index curve, which no-jumps leaves out."
     return [
@@ -125,7 +128,12 @@ def variants(sources: Sources, workshop: Workshop) -> list[Exhibit]:
             title="Section 5: tranches under each variant",
             headers=("Date", "Contract", "Variant"),
             entries=tuple(prices),
-            notes=("Each is fitted as the benchmark is.", _ASSUMED, *assumptions(table, chosen), SAMPLING_NOTE),
+            notes=(
+                "Each is fitted as the benchmark is.",
+                _ASSUMED,
+                *assumptions(table, {date: jobs[date, BENCHMARK][1] for date in chosen}),
+                SAMPLING_NOTE,
+            ),
             across="Contract",
             apart="Date",
             failures=failures,

@@ -23,7 +23,7 @@ R = TypeVar("R")
 
 SAMPLING_NOTE = (
     "A simulated figure is a fresh price of the fitted run, with that price's standard error. The fit's own random "
-    "numbers add about as much again."
+    "numbers add about as much again, and it matches a quote to 0.05bp."
 )
 _PATHS = 65_536
 
@@ -89,7 +89,7 @@ def side_by_side(fits: Mapping[str, DateFit], *before: str) -> Iterator[Entry]:
                 ours_se=quote.fresh_se,
                 market=quote.market,
                 fitted=quote.fitted,
-                note="The fit set out to match this quote, and no admissible value does." * (quote.matched is False),
+                note="Not matched: the parameter that should match it is at its floor." * (quote.matched is False),
             )
 
 

@@ -95,6 +95,7 @@ class Part:
     about: str
     compute: Callable[[Sources, Workshop], Sequence[Exhibit]]
     takes: frozenset[str] = frozenset()
+    check: Callable[[Sources], object] = lambda sources: None  # refuses bad sources before any part is computed
 
 
 @dataclass(frozen=True)
