@@ -44,9 +44,8 @@ CONTENDERS = (
     Contender("intensity", "Choi and Sircar's backward problem, with the index matched.", "choi-sircar-backward"),
     Contender(
         "shi-chadam",
-        "Equal names with t factors. The factors' mean and deviation, rho and the volatility are free.",
+        "Equal names with t factors. Their mean, their deviation and rho are free.",
         "shi-itraxx-2004-08-23",
-        ("pool.volatility",),
     ),
     Contender(
         "copula",

@@ -105,7 +105,8 @@ def test_ranks_give_the_digits_of_calibrate(shell):
     # Without a catastrophe nothing comes near a senior spread of three quarters of the index's.
     agree = {row["labels"][0]: row["ours"] for row in findings["entries"]}
     assert agree["no-catastrophe: the most senior is too tight"] == 1
-    assert agree["no-jumps: the most senior is too wide"] == 0
+    (equity,) = (row for row in prices["entries"] if row["labels"][1:] == ["0.5y 0-3%", "benchmark"])
+    assert agree["benchmark: the equity is too high"] == (equity["ours"] > equity["market"])
 
 
 def test_a_reproduction_of_format_version_1_opens_whole():

@@ -51,7 +51,7 @@ def test_series_9_has_its_true_maturity(date, years):
     assert model_job("benchmark", table, day, Sources()).day.quotes[-1].maturity == pytest.approx(years, abs=0.005)
 
 
-def test_each_variant_is_another_run_with_the_same_names_and_nearly_the_same_options():
+def test_each_variant_is_another_run_with_the_same_names():
     run = sim.load_run("cgy-series-7")
     runs = {name: varied(name, run, Workshop(Threads(1))) for name in VARIANTS}
     assert len({repr(each) for each in (run, *runs.values())}) == 7
