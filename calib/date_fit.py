@@ -12,6 +12,7 @@ from calib.exact_fit import fit_exactly
 from calib.in_sample import fit_in_sample
 from calib.market_fit import model_vols, option_rmse
 from calib.names.fit import fit_names
+from calib.names.one_tenor import fit_after_options
 from calib.observations import CreditQuote
 from calib.outcome import DateFit, OptionFit, QuoteFit
 from calib.quoted import as_quoted, changed, misses_bp, price_of, rough_spread_bp
@@ -84,7 +85,7 @@ def _fit_credit(job: DateJob, workshop: Workshop) -> CreditFit:
     if not (day.quotes or day.names):
         return CreditFit(day.run)
     if not day.run.run.sampled:
-        return fit_exactly(day, recipe, workshop)
+        return (fit_after_options if day.options else fit_exactly)(day, recipe, workshop)
     if recipe.free:
         # The options were fitted under the catastrophe that the senior tranches gave, so that stays.
         keep = (CATASTROPHE,) if day.options else ()

@@ -1,0 +1,133 @@
+"""From options through CDS spreads to tranches: Choi and Sircar (2013), 5.1 and 6.1."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from calib.alternation import settle_markets
+from calib.calibration import failed_dates, fit_dates, notes_of, read_study
+from calib.days import Study, plan_study, without_job_settings
+from calib.observations import CreditQuote, Dated, OptionQuote
+from calib.outcome import DateFit, QuoteFit
+from calib.papers.exhibit import Entry, Exhibit, Part, Sources
+from calib.quoted import changed
+from calib.recipe import Recipe
+from calib.workshop import Workshop
+from sim.errors import PricingError
+from sim.models.run import Run
+from sim.options import price_options
+from sim.pricing import price
+from sim.runfile import load_run, presets
+
+_PRESET = "choi-sircar-forward"
+# The synthetic market. Only w, the rate and the yield are the preset's.
+TRUTH = {
+    "market.eckner.kappa": 0.3,
+    "market.eckner.mean": 0.1,
+    "market.eckner.vol": 0.18,
+    "market.eckner.jump_intensity": 0.06,
+    "market.eckner.jump_mean": 0.4,
+    "market.eckner.omega3": 0.25,
+    "market.equity.rho": -0.6,
+    "pool[0].loading": 0.15,
+    "pool[0].own_initial": 0.003,
+}
+
+
+def _exhibits(sources: Sources, workshop: Workshop) -> list[Exhibit]:
+    start = load_run(presets()[_PRESET])
+    if sources.options is None or sources.quotes is None:
+        return _round_trip(start, workshop)
+    study = read_study(
+        start, sources.quotes, sources.options, sources.names, sources.date, sources.dialect, Recipe.of(start)
+    )
+    fits, notes = _fitted(study, workshop)
+    conclusion = (
+        "From 2008 the paper finds the model's junior tranches above the market's and its senior ones below, and "
+        "concludes that credit priced more systematic risk than equity did."
+    )
+    return [
+        _quotes("Tranches from index options (5.1)", fits, [*notes, conclusion]),
+        Exhibit(
+            title="The fit of the common factor to the options (5.1.1)",
+            headers=("Date",),
+            entries=tuple(
+                Entry(
+                    labels=(str(fit.date or "undated"),),
+                    unit="%",
+                    ours=None if fit.option_rmse is None else 100 * fit.option_rmse,
+                    fitted=True,
+                    note=fit.error or "",
+                )
+                for fit in fits
+            ),
+            notes=("The root mean square relative error in volatility.",),
+        ),
+    ]
+
+
+def _fitted(study: Study, workshop: Workshop) -> tuple[list[DateFit], list[str]]:
+    """On the dates that have both options and quotes."""
+    days = tuple(day for day in study.days if day.options and day.quotes)
+    notes = [f"{len(study.days) - len(days)} dates that lack options or quotes are left out."] * (days != study.days)
+    study = replace(study, days=days, notes=tuple(n for n in study.notes if not n.startswith("There are no ")))
+    markets = settle_markets(study, workshop)
+    fits = sorted([*failed_dates(study, markets), *fit_dates(study, markets, workshop)], key=lambda fit: str(fit.date))
+    if all(fit.error for fit in fits):
+        raise PricingError(fits[0].error)
+    notes += [f"{fit.date} FAILED: {fit.error}" for fit in fits if fit.error]
+    return fits, [*notes, *dict.fromkeys(note for fit in fits for note in fit.notes), *notes_of(study, markets)]
+
+
+def _round_trip(start: Run, workshop: Workshop) -> list[Exhibit]:
+    truth = changed(start, TRUTH)
+    priced = price(truth)
+    quotes = tuple(
+        CreditQuote(q.maturity, q.attach, q.detach, q.running_bp or q.spread_bp, q.upfront_pct)
+        for q in priced.index + priced.tranches
+    )
+    smiles = price_options(truth, maturities=[1, 2, 5], moneyness=[0.5, 0.7, 0.85, 1, 1.15, 1.3, 1.6])
+    options = tuple(OptionQuote(option.maturity, option.moneyness, option.vol) for option in smiles if option.vol)
+    tables = Dated("synthetic", {None: quotes}), Dated("synthetic", {None: options})
+    (fit,), _ = _fitted(plan_study(without_job_settings(start), *tables, None, Recipe.of(start)), workshop)
+    notes = [
+        f"The market here is SYNTHETIC: {len(options)} options and these quotes, all priced by one known run. It tests "
+        "the method, and says nothing of real markets. The fit starts elsewhere, but is given the true w.",
+        "The paper's options are not published. With both --options FILE and --quotes FILE this part uses yours.",
+    ]
+    return [
+        _quotes("Tranches from index options (5.1), on a synthetic market", [fit], notes),
+        _parameters(fit.parameters),
+    ]
+
+
+def _parameters(found: Mapping[str, float]) -> Exhibit:
+    return Exhibit(
+        title="The parameters that come back from the synthetic market",
+        headers=("Key",),
+        entries=tuple(Entry(labels=(key,), unit="", ours=found[key], market=true) for key, true in TRUTH.items()),
+        notes=("Market is the value in the run that made the synthetic prices.",),
+    )
+
+
+def _quotes(title: str, fits: Sequence[DateFit], notes: Sequence[str]) -> Exhibit:
+    def entry(fit: DateFit, quote: QuoteFit) -> Entry:
+        layer = "index" if quote.detach - quote.attach == 1 else f"{100 * quote.attach:g}-{100 * quote.detach:g}%"
+        return Entry(
+            labels=(str(fit.date or "undated"), f"{quote.maturity:g}y {layer}"),
+            unit="bp" if quote.running_bp is None else f"% + {quote.running_bp:g}bp",
+            ours=quote.model,
+            market=quote.market,
+            fitted=quote.fitted,
+            note=quote.note,
+        )
+
+    entries = tuple(entry(fit, quote) for fit in fits for quote in fit.quotes)
+    return Exhibit(title=title, headers=("Date", "Contract"), entries=entries, notes=tuple(notes), apart="Date")
+
+
+PART = Part(
+    "forward",
+    "Options, then CDS spreads, then tranches out of sample: on your options and quotes, or else synthetic ones",
+    _exhibits,
+    frozenset({"options", "quotes", "names", "date"}),
+)
