@@ -75,6 +75,11 @@ def _fitted(study: Study, workshop: Workshop) -> tuple[list[DateFit], list[str]]
     if all(fit.error for fit in fits):
         raise PricingError(fits[0].error)
     notes += [f"{fit.date} FAILED: {fit.error}" for fit in fits if fit.error]
+    notes += [
+        f"{fit.date or 'Undated'}: {missed} of the names' {len(fit.names)} CDS spreads are NOT MATCHED."
+        for fit in fits
+        if (missed := sum(not name.matched for name in fit.names))
+    ]
     return fits, [*notes, *dict.fromkeys(note for fit in fits for note in fit.notes), *notes_of(study, markets)]
 
 
