@@ -28,6 +28,7 @@ from calib.workshop import Workshop
 from sim.models.structural import StructuralRun
 
 _PRINTED = published("cgy")["section-5"]
+_SECOND_ORDER = 0.25  # our reading of the paper's words
 _SHORT_RATE = {"kappa": 0.2, "vol": 0.01}  # assumed
 # As in the paper: one option of one year at the money, and eleven of five years.
 _OPTIONS = [(1.0, 1.0), *((5.0, moneyness) for moneyness in np.linspace(0.5, 1.5, 11).tolist())]
@@ -103,7 +104,9 @@ def _verdict(date: str, distances: list[Entry]) -> list[str]:
     if not (yardstick and sizes):
         return []
     most = max(sizes, key=sizes.__getitem__)
-    return [f"On {date} the largest, {most}, moves the tranches {sizes[most] / yardstick:.2f} times as far."]
+    ratio = sizes[most] / yardstick
+    agrees = "agrees" if ratio < _SECOND_ORDER else "does not agree"
+    return [f"{date} {agrees}: the largest, {most}, moves the tranches {ratio:.2f} times as far as no-jumps."]
 
 
 def variants(sources: Sources, workshop: Workshop) -> list[Exhibit]:
@@ -123,6 +126,7 @@ def variants(sources: Sources, workshop: Workshop) -> list[Exhibit]:
         names = [name for name in (*VARIANTS, NO_JUMPS) if (date, name) in fits and BENCHMARK in day]
         distances += [_distance((str(date), name), fits[date, name], day[BENCHMARK]) for name in names]
     claim = "The paper finds each variant second-order beside the fit to the index curve, which no-jumps leaves out."
+    claim += f" We take that to mean under {_SECOND_ORDER:g} times as large."
     return [
         Exhibit(
             title="Section 5: tranches under each variant",

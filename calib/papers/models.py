@@ -41,7 +41,7 @@ CONTENDERS = (
         None,
         ("pool.beta", "pool.volatility"),
     ),
-    Contender("intensity", "Choi and Sircar's backward problem, with the index matched.", "choi-sircar-backward"),
+    Contender("intensity", "Choi and Sircar's backward problem, with equal names.", "choi-sircar-backward"),
     Contender(
         "shi-chadam",
         "Equal names with t factors. Their mean, their deviation and rho are free.",
@@ -94,9 +94,9 @@ def compare(sources: Sources, workshop: Workshop) -> list[Exhibit]:
     scores = [entry for name, fit in fits.items() for entry in _scores(name, fit)]
     measures = list(dict.fromkeys(entry.labels[0] for entry in scores))
     common = assumptions(table, {date: next(iter(jobs.values()))})
-    remarks = [
-        f"{name}: {note}" for name, fit in fits.items() for note in fit.notes if not any(note in x for x in common)
-    ]
+    # A remark's later sentences offer flags of `calibrate`, which this command lacks.
+    said = [(name, note.split(". ")[0].removesuffix(".")) for name, fit in fits.items() for note in fit.notes]
+    remarks = [f"{name}: {note}." for name, note in said if not any(note in each for each in common)]
     return [
         Exhibit(
             title=f"Every model on the quotes of {date}",
