@@ -70,7 +70,7 @@ def _figures(entry: Entry) -> list[str]:
     if entry.ours is None:
         return [*given, "-", "", ""]
     size, error = max(abs(entry.ours), abs(entry.published or 0)), entry.ours_se
-    decimals = min(_decimals(size, 4), _decimals(error, 2)) if error else _decimals(size, 4)
+    decimals = min(_decimals(size or error, 4), _decimals(error, 2)) if error else _decimals(size, 4)
     if not error and all(float(x or 0).is_integer() for x in (entry.ours, entry.published)):
         decimals = 0  # a count
     style = "z.3g" if 0 < size < 1e-4 else f"z.{decimals}f"

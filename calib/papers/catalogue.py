@@ -90,6 +90,9 @@ def chosen_parts(paper: str, only: Sequence[str], sources: Sources) -> list[Part
             raise InputError(f"--{key}: {cause}. Leave it out{takers and ', or add '}{takers}.")
     if sources.dialect != PLAIN and not (sources.quotes or sources.options or sources.names or sources.date):
         raise InputError("There is no table of yours for the flags on tables to act on. Give one, or leave them out.")
+    for flag, value, least in ("--paths", sources.paths, 1), ("--seed", sources.seed, 0):
+        if value is not None and value < least:
+            raise InputError(f"{flag}: {value} is too small. It must be at least {least}.")
     for part in chosen:
         part.check(sources)
     return chosen

@@ -129,6 +129,14 @@ def compare(sources: Sources, workshop: Workshop) -> list[Exhibit]:
 
 PAPER = Paper(
     "A comparison of tranchesim's models on one day's quotes",
-    (Part("one-day", "Each model fitted to the same quotes", compare, frozenset({"quotes", "date", "paths", "seed"})),),
+    (
+        Part(
+            "one-day",
+            "Each model fitted to the same quotes",
+            compare,
+            frozenset({"quotes", "date", "paths", "seed"}),
+            quoted_dates,
+        ),
+    ),
     limits=("No paper makes this comparison, so there is no published column.",),
 )

@@ -78,6 +78,7 @@ def test_a_missing_row_fails_its_part_and_the_rest_is_printed(command):
         ("cgy --quotes quotes.csv", "Give --date"),
         ("cgy --date 2008-06-21", "nearest date is 2008-06-20"),
         ("cgy --quotes quotes.csv --date 2008-06-20 -o quotes.csv --overwrite", "also reads this file"),
+        ("cgy --paths 0", "--paths: 0 is too small"),
         ("--paths 10", "need a PAPER"),
     ],
 )
