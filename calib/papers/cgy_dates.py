@@ -109,7 +109,8 @@ def dates(sources: Sources, workshop: Workshop) -> list[Exhibit]:
     days = {date: {model: fit for (day, model), fit in fits.items() if day == date} for date in chosen}
     method = (
         "The benchmark fits the firms' intensity to the index and the catastrophe's to the most senior tranche. "
-        "No-catastrophe fits the first alone. No-jumps has neither, and fits the barrier to the index at five years, or the nearest."
+        "No-catastrophe fits the first alone. No-jumps has neither, and fits the barrier to the index "
+        "nearest five years."
     )
     most = published("cgy")["appendix-7-2"]["most_catastrophe_intensity_bp"]
     return [

@@ -25,7 +25,6 @@ SAMPLING_NOTE = (
     "A simulated figure is a fresh price of the fitted run, with that price's standard error. The fit's own random "
     "numbers add about as much again, and it matches a quote to 0.05bp."
 )
-_UNMATCHED = "Not matched: the parameter that should match it is at the end of its range."
 _PATHS = 65_536
 
 
@@ -90,7 +89,7 @@ def side_by_side(fits: Mapping[str, DateFit], *before: str) -> Iterator[Entry]:
                 ours_se=quote.fresh_se,
                 market=quote.market,
                 fitted=quote.fitted,
-                note=_UNMATCHED if quote.matched is False else quote.note,
+                note=quote.note,
             )
 
 
