@@ -2,10 +2,13 @@
 
 import io
 import os
+import platform
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,8 +19,8 @@ from sim.errors import InputError
 from sim.version import __version__
 
 RESULT, CALIBRATION, SWEEP = "tranchesim result", "tranchesim calibration", "tranchesim sweep"
-REPRODUCTION = "tranchesim reproduction"
-FORMAT_VERSIONS = {RESULT: 1, CALIBRATION: 1, SWEEP: 1, REPRODUCTION: 1}
+REPRODUCTION, RISK = "tranchesim reproduction", "tranchesim risk"
+FORMAT_VERSIONS = {RESULT: 1, CALIBRATION: 1, SWEEP: 1, REPRODUCTION: 1, RISK: 1}
 # The layout of HDF5 1.10 spares each small checksummed array an index of 2 kB.
 LIBVER = "v110", "v110"
 _CHECKSUM = "crc32"
@@ -36,7 +39,15 @@ def new_file(image: io.BytesIO, file_type: str) -> h5py.File:
     """Files are built in memory, so that HDF5 takes no lock and a full disk is one plain OSError."""
     file = _SealedFile(image, "w", libver=LIBVER)
     file.attrs.update(file_type=file_type, format_version=FORMAT_VERSIONS[file_type], code_version=__version__)
+    file.attrs["libraries"] = _libraries()
     return file
+
+
+@cache
+def _libraries() -> str:
+    """Those whose release may move a last digit."""
+    releases = [f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "QuantLib")]
+    return ", ".join([f"Python {platform.python_version()}", *releases])
 
 
 @contextmanager
@@ -97,13 +108,19 @@ def seal(group: h5py.Group) -> None:
     def add_checksum(name: str) -> None:
         sealed = h5py.h5a.exists(group.id, _CHECKSUM.encode(), obj_name=name.encode())
         if not sealed and isinstance(item := group[name], h5py.Dataset):
-            item.attrs[_CHECKSUM] = _checksum(_contents(item))
+            item.attrs[_CHECKSUM] = _checksum(_contents(item.id))
 
     group.visit(add_checksum)
 
 
-def _contents(dataset: h5py.Dataset) -> Any:
-    return np.asarray(dataset.asstr()[()], str) if h5py.check_string_dtype(dataset.dtype) else np.asarray(dataset[()])
+def _contents(dataset: h5py.h5d.DatasetID) -> Any:
+    """Through h5py's low level, since a large sweep has 50,000 small datasets and its objects cost more than they."""
+    value = np.zeros(dataset.shape, dataset.dtype)
+    if value.size:
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, value)
+    if h5py.check_string_dtype(value.dtype):
+        return np.array([text.decode() for text in value.flat], str).reshape(value.shape)
+    return value
 
 
 def _checksum(array: Any) -> np.uint32:
@@ -122,9 +139,19 @@ def write_dataset(group: h5py.Group, field: Any, value: Any) -> None:
 
 
 def read_dataset(dataset: h5py.Dataset) -> Any:
+    return _checked(dataset.id)
+
+
+def read_datasets(group: h5py.Group) -> dict[str, Any]:
+    return {name.decode(): _checked(h5py.h5d.open(group.id, name)) for name in group.id}
+
+
+def _checked(dataset: h5py.h5d.DatasetID) -> Any:
     value = _contents(dataset)
-    if _CHECKSUM in dataset.attrs and dataset.attrs[_CHECKSUM] != _checksum(value):
-        raise ValueError(f"{dataset.name} does not match its checksum")
+    if h5py.h5a.exists(dataset, _CHECKSUM.encode()):
+        h5py.h5a.open(dataset, _CHECKSUM.encode()).read(stored := np.zeros((), np.uint32), h5py.h5t.NATIVE_UINT32)
+        if stored != _checksum(value):
+            raise ValueError(f"{h5py.h5i.get_name(dataset).decode()} does not match its checksum")
     return value if value.ndim else value.item()
 
 
@@ -134,4 +161,4 @@ def write_fields(group: h5py.Group, part: Any) -> None:
 
 
 def read_fields(kind: type[T], group: h5py.Group) -> T:
-    return kind(**{name: read_dataset(dataset) for name, dataset in group.items()})
+    return kind(**read_datasets(group))

@@ -12,9 +12,18 @@ import h5py
 import numpy as np
 
 from mpi_jobs.atomic import write_atomically
-from mpi_jobs.hdf5 import RESULT, new_file, opened, read_dataset, read_fields, write_dataset, write_fields
+from mpi_jobs.hdf5 import (
+    RESULT,
+    new_file,
+    opened,
+    read_dataset,
+    read_datasets,
+    read_fields,
+    write_dataset,
+    write_fields,
+)
 from sim.models.run import Run
-from sim.results import Checkpoint, ExpectedLosses, LossDistribution, Quote, Result, Trace
+from sim.results import Checkpoint, Convergence, ExpectedLosses, LossDistribution, Quote, Result, Trace
 from sim.runfile import load_run, parse_toml, run_text
 
 T = TypeVar("T")
@@ -47,6 +56,7 @@ def store_result(group: h5py.Group, result: Result) -> None:
     parts = {
         "expected_losses": result.expected_losses,
         "loss_distribution": result.loss_distribution,
+        "convergence": result.convergence,
         "checkpoint": result._checkpoint,
         **{f"traces/{number}": trace for number, trace in enumerate(result.traces)},
     }
@@ -73,6 +83,7 @@ def stored_result(group: h5py.Group, path: str | os.PathLike[str]) -> Result:
         tranches=_read_quotes(group["tranches"]),
         expected_losses=read_fields(ExpectedLosses, group["expected_losses"]),
         loss_distribution=optional(LossDistribution, "loss_distribution"),
+        convergence=optional(Convergence, "convergence"),
         traces=tuple(read_fields(Trace, group[f"traces/{n}"]) for n in range(len(group.get("traces", ())))),
         _checkpoint=optional(Checkpoint, "checkpoint"),
     )
@@ -85,7 +96,7 @@ def _write_quotes(group: h5py.Group, quotes: Sequence[Quote]) -> None:
 
 
 def _read_quotes(group: h5py.Group) -> tuple[Quote, ...]:
-    columns = {name: read_dataset(dataset).tolist() for name, dataset in group.items()}
+    columns = {name: column.tolist() for name, column in read_datasets(group).items()}
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     return tuple(
         Quote(**{name: value for name, value in row.items() if isinstance(value, str) or not math.isnan(value)})

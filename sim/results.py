@@ -77,6 +77,15 @@ class LossDistribution:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Convergence:
+    """The spreads that a run of only the first `paths` paths gives, as [stage, contract]. The index comes first."""
+
+    paths: Ints
+    spread_bp: Annotated[Floats, "basis points a year"]
+    spread_bp_se: Annotated[Floats, "basis points a year"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Trace:
     """One simulated path. At the time of a market jump or a catastrophe, values are those after it."""
 
@@ -118,6 +127,7 @@ class Result:
     tranches: tuple[Quote, ...]
     expected_losses: ExpectedLosses
     loss_distribution: LossDistribution | None = None
+    convergence: Convergence | None = None
     traces: tuple[Trace, ...] = ()
     _checkpoint: Checkpoint | None = field(default=None, repr=False)
 

@@ -9,7 +9,7 @@ from sim.contracts.legs import PROTECTION
 from sim.models.structural import StructuralRun
 from sim.montecarlo.tally import Tally
 from sim.quoting import ROUNDING, expected_losses, quote
-from sim.results import Checkpoint, LossDistribution, Quote, Result
+from sim.results import Checkpoint, Convergence, LossDistribution, Quote, Result
 from sim.structural.sampler import FEWEST_REPLICATES, Findings, Sampler
 from sim.version import kernels_digest
 
@@ -85,6 +85,18 @@ def _quote(sampler: Sampler, found: Findings, n: int, paths: int) -> Quote:
     controlled = quote(row, found.values.mean[n], found.values.covariance[n])
     with_controls, without = (each.upfront_pct_se or each.spread_bp_se for each in (controlled, plain))
     return replace(controlled, variance_ratio=(without / with_controls) ** 2 if without and with_controls else 1.0)
+
+
+def with_stage(history: Convergence | None, result: Result) -> Convergence | None:
+    """The history, ending in this result's spreads."""
+    quotes = result.index + result.tranches
+    if not quotes or (history and history.paths[-1] >= result.paths):
+        return history
+    stage = {name: np.array([[getattr(q, name) for q in quotes]]) for name in ("spread_bp", "spread_bp_se")}
+    stage["paths"] = np.array([result.paths])
+    if history:
+        stage = {name: np.concatenate([getattr(history, name), row]) for name, row in stage.items()}
+    return Convergence(**stage)
 
 
 def shortfall(result: Result, precision: float) -> tuple[float, Quote]:

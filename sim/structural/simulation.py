@@ -13,7 +13,7 @@ from sim.results import Result, Trace
 from sim.session import Session
 from sim.structural.choice import announce_fallback
 from sim.structural.grid import known_bias
-from sim.structural.report import shortfall, to_result
+from sim.structural.report import shortfall, to_result, with_stage
 from sim.structural.sampler import DEFAULT_PATHS, Layout, Sampler
 from sim.structural.trace import check_size, trace_paths
 
@@ -44,24 +44,45 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
         enough = settings.share or len(kept) >= settings.trace  # the merge of the shares draws them
         return kept if enough else trace_paths(run, sampler.legs, sampler.engine.resolution)
 
+    history, keeps_history = earlier.convergence if earlier else None, not (session.one_of_many or settings.share)
+
+    def so_far() -> Result:
+        nonlocal history
+        result = to_result(sampler, accumulator.tally())
+        if keeps_history and accumulator.blocks == _next_stage(accumulator.blocks):
+            history = with_stage(history, result)
+        return replace(result, convergence=history)
+
     def unfinished() -> Result:
-        return replace(to_result(sampler, accumulator.tally()), finished=False, traces=traces())
+        return replace(so_far(), finished=False, traces=traces())
 
     # A run may stop for its precision only at fixed counts of blocks, so it does so at the same one on any workers.
-    expected, done = fewest, accumulator.blocks
+    expected, done = fewest if settings.precision else cap, accumulator.blocks
     while True:
-        goal = min(next_milestone(done), cap) if settings.precision else cap
+        pause = next_milestone(done) if settings.precision else _next_stage(done) if keeps_history else cap
+        goal = min(pause, cap)
         for _ in accumulator.rounds(goal):
             session.show(accumulator.blocks * size, min(max(goal, expected), cap) * size)
             if accumulator.blocks < cap and not session.may_go_on(unfinished):
                 return unfinished()
-        result = to_result(sampler, accumulator.tally())
+        result, done = so_far(), accumulator.blocks + 1
         if not settings.precision:
-            return replace(result, traces=traces())
+            if accumulator.blocks >= cap:
+                return replace(result, traces=traces())
+            continue
         excess = shortfall(result, settings.precision)[0]
         if excess <= 1 or accumulator.blocks >= cap:
             return replace(result, precision_reached=excess <= 1, traces=traces())
-        expected, done = math.ceil(min(accumulator.blocks * excess**2, cap)), accumulator.blocks + 1
+        expected = math.ceil(min(accumulator.blocks * excess**2, cap))
+
+
+def _next_stage(blocks: int) -> int:
+    """The first count from `blocks` on at which the spreads are recorded: each fourth milestone, so 1.6 times apart."""
+    stage = next_milestone(0)
+    while stage < blocks:
+        for _ in range(4):
+            stage = next_milestone(stage + 1)
+    return stage
 
 
 def _question_inputs(run: StructuralRun) -> None:
