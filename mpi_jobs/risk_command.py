@@ -1,7 +1,7 @@
 """`tranchesim risk`."""
 
-import json
 import logging
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,8 @@ _log = logging.getLogger("tranchesim")
     metavar="all|NAME,NAME",
     help="Of dv01, group_delta, jump_to_default, recovery, rate, variance and catastrophe. Default: none.",
 )
+@click.option("-o", "--output", metavar="FILE.h5", help="Also keep everything in a file, for show and report.")
+@click.option("--overwrite", is_flag=True, help="Let -o replace a file that holds anything else.")
 @click.option("--table", metavar="FILE.csv|xlsx", help="Also write every figure to a table.")
 @simulation_options
 @click.option("--precision", type=float, metavar="0.02", help="Run until prices and index deltas are this precise.")
@@ -43,6 +45,8 @@ def risk(
     book: str | None,
     trades: tuple[str, ...],
     sensitivities: str | None,
+    output: str | None,
+    overwrite: bool,
     table: str | None,
     assignments: tuple[str, ...],
     as_json: bool,
@@ -56,14 +60,15 @@ def risk(
     Examples:
       tranchesim risk cgy-series-5 --precision 0.02
       tranchesim risk run.toml --position sell,10m,3-7,5,100 --sensitivities dv01,jump_to_default
-      tranchesim risk run.toml --positions book.csv --sensitivities all --table risk.xlsx
+      tranchesim risk run.toml --positions book.csv --sensitivities all --table risk.xlsx -o risk.h5
     """
     from calib.hedges.risk import chosen_measures, measure_risk
     from calib.tables.positions import parse_position, read_positions
     from calib.workshop import Workshop
-    from mpi_jobs.atomic import write_atomically
-    from mpi_jobs.exports import check_table
+    from mpi_jobs.atomic import claim, write_atomically
+    from mpi_jobs.exports import check_output, check_table
     from mpi_jobs.progress import progress_display
+    from mpi_jobs.risk_file import check_replaceable, risk_identity, write_risk
     from mpi_jobs.risk_tables import print_risk, risk_table
 
     dialect = dialect_from_flags(settings)
@@ -71,23 +76,31 @@ def risk(
     positions, remarks = read_positions(book, dialect) if book else ((), ())
     positions += tuple(map(parse_position, trades))
     if table:
-        check_table(Path(table), [source, book])
-    for remark in remarks:
-        _log.info("%s", remark)
-    try:
-        with progress_display() as show:
-            workshop = Workshop(process.workers(run.run.threads), lambda line: _log.info("%s", line), show)
-            found = measure_risk(run, positions, names, workshop)
-    except Halted:
-        _log.info("Stopped by a signal. Nothing is saved.")
-        return STOPPED
-    if table:
-        write_atomically(Path(table), risk_table(found, Path(table).suffix))
-        _log.info("Wrote %s", table)
-    if as_json:
-        click.echo(json.dumps(found.to_dict(), indent=2, allow_nan=False))
-    else:
-        print_risk(found)
+        check_table(Path(table), [source, book, output])
+    if output:
+        check_output(Path(output), [source, book])
+    with claim(Path(output)) if output else nullcontext():
+        if output:
+            identity = risk_identity(run, positions, names)
+            check_replaceable(Path(output), identity, overwrite)
+        for remark in remarks:
+            _log.info("%s", remark)
+        try:
+            with progress_display() as show:
+                workshop = Workshop(process.workers(run.run.threads), lambda line: _log.info("%s", line), show)
+                found = measure_risk(run, positions, names, workshop)
+        except Halted:
+            _log.info("Stopped by a signal. Nothing is saved.")
+            return STOPPED
+        try:
+            if output:
+                write_risk(found, identity, Path(output))
+                _log.info("Wrote %s", output)
+            if table:
+                write_atomically(Path(table), risk_table(found, Path(table).suffix))
+                _log.info("Wrote %s", table)
+        finally:
+            print_risk(found, as_json)  # even if a file could not be written
     if found.precision_reached is False:
         _log.error("Error: the cap on paths came before the precision. Raise --paths, or ask for less.")
         return FAILED

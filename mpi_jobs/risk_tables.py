@@ -1,5 +1,6 @@
 """Risk as tables, for a reader and for a spreadsheet."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 
@@ -7,7 +8,7 @@ from calib.hedges.outcome import ContractRisk, PositionRisk, Risk, Sensitivity
 from calib.tables.export import Value, table_bytes
 from mpi_jobs.tables import print_result, print_table, print_text, tranche_name, with_error
 
-_TITLES = {
+TITLES = {
     "dv01": "DV01, per bp at",
     "group_delta": "Delta to",
     "jump_to_default": "Default in",
@@ -16,17 +17,20 @@ _TITLES = {
     "variance": "Variance, per 1% of it",
     "catastrophe": "Catastrophe, per bp a year",
 }
-_NOTIONAL = 1e6
+NOTIONAL = 1e6
 _MOST_COLUMNS = 7
 
 
-def print_risk(risk: Risk) -> None:
+def print_risk(risk: Risk, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(risk.to_dict(), indent=2, allow_nan=False))
+        return
     print_result(risk.result)
     _print_deltas(risk.tranches)
     for maturity in dict.fromkeys(tranche.maturity for tranche in risk.tranches or risk.index):
         contracts = [each for each in risk.index + risk.tranches if each.maturity == maturity]
-        title = f"Sensitivities of protection bought on an outstanding {_NOTIONAL:,.0f}, at {maturity:.4g} years"
-        _print_sensitivities(title, [(_name(each.attach, each.detach), each) for each in contracts], _NOTIONAL)
+        title = f"Sensitivities of protection bought on an outstanding {NOTIONAL:,.0f}, at {maturity:.4g} years"
+        _print_sensitivities(title, [(contract_name(each.attach, each.detach), each) for each in contracts], NOTIONAL)
     if risk.total:
         names = [_printable(held.position.label) if held.position else "" for held in risk.positions]
         holdings = [*((name or f"#{n + 1}", risk.positions[n]) for n, name in enumerate(names)), ("Total", risk.total)]
@@ -35,6 +39,8 @@ def print_risk(risk: Risk) -> None:
     print_text(f"\nBumps, on {risk.bump_paths:,} common paths:" if risk.bump_paths else "\nBumps:")
     print_text(*(f"  {name}: {text}." for name, text in risk.bumps.items()))
     print_text(*(f"  {name} does not apply: {reason}" for name, reason in risk.not_applicable.items()))
+    if risk.precision_reached is False and risk.result.precision_reached:
+        print_text("IMPRECISE: the deltas reached the cap on paths before the precision that was asked for.")
 
 
 def _print_deltas(tranches: Sequence[ContractRisk]) -> None:
@@ -66,9 +72,14 @@ def _print_positions(holdings: Sequence[tuple[str, PositionRisk]]) -> None:
     def rows(name: str, held: PositionRisk) -> Iterator[list[str]]:
         terms = ["", "", "", ""]
         if each := held.position:
-            terms = [each.side, _name(each.attach, each.detach), f"{each.notional:,.0f}", f"{each.coupon_bp:.2f}"]
-        first = [name, *terms, *_amount(held.value, held.value_se), _amount(held.carry, 0)[0]]
-        hedges = [[f"{h.maturity:.4g}", *_amount(h.notional, h.notional_se)] for h in held.index_hedges]
+            terms = [
+                each.side,
+                contract_name(each.attach, each.detach),
+                f"{each.notional:,.0f}",
+                f"{each.coupon_bp:.2f}",
+            ]
+        first = [name, *terms, *amount(held.value, held.value_se), amount(held.carry, 0)[0]]
+        hedges = [[f"{h.maturity:.4g}", *amount(h.notional, h.notional_se)] for h in held.index_hedges]
         for n, hedge in enumerate(hedges or [["", "none", ""]]):
             yield [*([""] * len(first) if n else first), *hedge]
 
@@ -80,10 +91,10 @@ def _print_positions(holdings: Sequence[tuple[str, PositionRisk]]) -> None:
 
 def _print_sensitivities(title: str, holdings: Sequence[tuple[str, ContractRisk | PositionRisk]], scale: float) -> None:
     def cell(each: Sensitivity) -> str:
-        value, error = _amount(scale * each.value, scale * each.value_se)
+        value, error = amount(scale * each.value, scale * each.value_se)
         return f"{value} ({error})" if error else value
 
-    columns = [{_title(each): cell(each) for each in held.sensitivities} for _, held in holdings]
+    columns = [{sensitivity_title(each): cell(each) for each in held.sensitivities} for _, held in holdings]
     if not (titles := dict.fromkeys(title for column in columns for title in column)):
         return
     print_text(f"\n{title}" + ", with errors in brackets" * any("(" in text for c in columns for text in c.values()))
@@ -93,13 +104,13 @@ def _print_sensitivities(title: str, holdings: Sequence[tuple[str, ContractRisk 
         print_table(["", *(name for name, _ in holdings[shown])], rows)
 
 
-def _title(each: Sensitivity) -> str:
+def sensitivity_title(each: Sensitivity) -> str:
     if each.group is not None:
-        return f"{_TITLES[each.name]} pool[{each.group}] {_printable(each.label or '')}".rstrip()
-    return _TITLES[each.name] + ("" if each.tenor is None else f" {each.tenor:.4g} years")
+        return f"{TITLES[each.name]} pool[{each.group}] {_printable(each.label or '')}".rstrip()
+    return TITLES[each.name] + ("" if each.tenor is None else f" {each.tenor:.4g} years")
 
 
-def _name(attach: float, detach: float) -> str:
+def contract_name(attach: float, detach: float) -> str:
     return "Index" if (attach, detach) == (0, 1) else tranche_name(attach, detach)
 
 
@@ -107,7 +118,7 @@ def _printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text[:40])
 
 
-def _amount(value: float, error: float) -> tuple[str, str]:
+def amount(value: float, error: float) -> tuple[str, str]:
     """In currency: to whole units, or to cents where it is small."""
     decimals = 2 if math.hypot(value, error) < 100 else 0
     return f"{round(value, decimals) + 0.0:,.{decimals}f}", f"{error:,.{decimals}f}" if error >= 0.005 else ""

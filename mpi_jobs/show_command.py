@@ -12,16 +12,16 @@ from mpi_jobs.price_command import print_prices
 @click.argument("path", metavar="FILE.h5")
 @json_option
 def show(path: str, as_json: bool) -> None:
-    """Print a result, a calibration, a sweep or a reproduction from its file, also while its job runs.
+    """Print prices, a calibration, a sweep, hedges or a reproduction from its file, also while its job runs.
 
     \b
     Example:
       tranchesim show run.h5 --json
     """
-    from mpi_jobs.hdf5 import CALIBRATION, REPRODUCTION, RESULT, SWEEP, opened
+    from mpi_jobs.hdf5 import CALIBRATION, REPRODUCTION, RESULT, RISK, SWEEP, opened
     from mpi_jobs.result_file import stored_result
 
-    with opened(path, RESULT, CALIBRATION, SWEEP, REPRODUCTION) as file:
+    with opened(path, RESULT, CALIBRATION, SWEEP, REPRODUCTION, RISK) as file:
         if file.attrs["file_type"] == CALIBRATION:
             from mpi_jobs.calibration_file import stored_calibration
             from mpi_jobs.calibration_tables import print_calibration
@@ -37,6 +37,11 @@ def show(path: str, as_json: bool) -> None:
             from mpi_jobs.reproduction_tables import print_reproduction
 
             printing = partial(print_reproduction, stored_reproduction(file, path))
+        elif file.attrs["file_type"] == RISK:
+            from mpi_jobs.risk_file import stored_risk
+            from mpi_jobs.risk_tables import print_risk
+
+            printing = partial(print_risk, stored_risk(file, path))
         else:
             printing = partial(print_prices, stored_result(file, path))
     printing(as_json)
