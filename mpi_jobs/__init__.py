@@ -3,18 +3,18 @@
 The names below are public. Everything in the submodules may change.
 """
 
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mpi_jobs.report.sources import figures
     from mpi_jobs.result_file import read_result, write_result
 
-__all__ = ["read_result", "write_result"]
+__all__ = ["figures", "read_result", "write_result"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on demand: a command sets up its process before numpy is imported, and a worker needs no HDF5.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from mpi_jobs import result_file
-
-    return getattr(result_file, name)
+    return resolve_name(f"mpi_jobs.{'report.sources' if name == 'figures' else 'result_file'}:{name}")

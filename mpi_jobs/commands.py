@@ -23,6 +23,7 @@ from mpi_jobs.price_command import price
 from mpi_jobs.process import BAD_INPUT, FAILED, Process
 from mpi_jobs.ranks import RankFailure, Ranks
 from mpi_jobs.read_command import read
+from mpi_jobs.report_command import report
 from mpi_jobs.reproduce_command import reproduce
 from mpi_jobs.risk_command import risk
 from mpi_jobs.show_command import show
@@ -73,6 +74,7 @@ def cli() -> None:
       tranchesim presets cgy-series-9 > run.toml
       tranchesim price run.toml -o run.h5
       tranchesim show run.h5
+      tranchesim report run.h5 -o report.html
       tranchesim calibrate run.toml --quotes quotes.csv -o fitted.toml
     """
 
@@ -100,6 +102,7 @@ def list_presets(name: str | None) -> None:
 for _command in (
     price,
     show,
+    report,
     merge,
     sweep,
     calibrate,

@@ -45,7 +45,7 @@ def _print_exhibit(exhibit: Exhibit) -> None:
         labels = [""] * same + [printable(label) for label in entry.labels[same:]]
         sample = "" if entry.fitted is None else "in" if entry.fitted else "out"
         mark = f"[{notes.index(entry.note) + 1}]" if entry.note else ""
-        sections[-1].append([*labels, entry.unit, *_figures(entry), sample, mark])
+        sections[-1].append([*labels, entry.unit, *entry_figures(entry), sample, mark])
         before = entry.labels
     if sections:
         headers = [*exhibit.headers, "Unit", "Market", "Published", "Ours", "s.e.", "Difference", "Sample", ""]
@@ -64,7 +64,7 @@ def _given(value: float | None) -> str:
     return f"{value:zg}" if len(f"{abs(value):.10g}") <= 7 else f"{value:z.{_decimals(value, 4)}f}"
 
 
-def _figures(entry: Entry) -> list[str]:
+def entry_figures(entry: Entry) -> list[str]:
     """Market, published, ours, its error and the difference. Ours has four digits, or as many as its error bears."""
     given = [_given(entry.market), _given(entry.published)]
     if entry.ours is None:

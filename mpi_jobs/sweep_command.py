@@ -17,7 +17,7 @@ _log = logging.getLogger("tranchesim")
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*"
 
 
-def _axes(texts: tuple[str, ...]) -> dict[str, list[Any]]:
+def parse_axes(texts: tuple[str, ...]) -> dict[str, list[Any]]:
     axes: dict[str, list[Any]] = {}
     for text in texts:
         key, _, listed = (part.strip() for part in text.partition("="))
@@ -87,7 +87,7 @@ def sweep(
     from mpi_jobs.sweep_file import store_point, stored_sweep, sweep_table
     from mpi_jobs.sweep_tables import print_sweep
 
-    axes, run = _axes(vary), run_from_flags(source, assignments, settings)
+    axes, run = parse_axes(vary), run_from_flags(source, assignments, settings)
     base = without_job_settings(run)
     points = grid(base, axes)
     identity = Identity(base.to_dict() | {"vary": list(axes.items())}, code_digest("calib.sweep", run))

@@ -18,7 +18,7 @@ def print_result(result: Result) -> None:
     print_text(
         run.title, f"{run.model.title()} model, {run.names:,} name{'s' * (run.names > 1)}, {run.contracts.legs} legs"
     )
-    print_text(*_terms(run.contracts))
+    print_text(*contract_terms(run.contracts))
     if result.paths:
         print_text(f"{result.paths:,} paths: {method}")
     if not result.finished:
@@ -62,7 +62,7 @@ def print_result(result: Result) -> None:
     print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)), run.notes)
 
 
-def _terms(contracts: Contracts) -> Iterator[str]:
+def contract_terms(contracts: Contracts) -> Iterator[str]:
     if dates := contracts.rows[0].dates:
         yield f"Valued on {dates.valuation}, for cash settlement on {dates.settlement}. Upfronts are clean."
     if past := contracts.defaults:
