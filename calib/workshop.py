@@ -24,10 +24,13 @@ class Workshop:
     def session(self) -> Session:
         def show(done: int, expected: int) -> None:
             self.show(done, expected)
-            if self.workers.halted():
-                raise Halted
+            self.stop_if_halted()
 
         return Session(self.workers, show=show, one_of_many=True)
+
+    def stop_if_halted(self) -> None:
+        if self.workers.halted():
+            raise Halted
 
     def spread(
         self, job: Callable[[T, "Workshop"], R], items: Sequence[T]

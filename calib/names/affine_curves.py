@@ -3,6 +3,7 @@
 Choi and Sircar (2013), 5.1.2, and Eckner (2007) both solve for these two whenever the common factor moves.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -21,8 +22,9 @@ _TRIAL, _SETTLED, _MOST_STEPS = 1e-7, 1e-9, 100
 class AffineNames:
     """The groups of a run with any `scales` of their random dynamics and any `initials` of their own intensity."""
 
-    def __init__(self, run: IntensityRun, curves: CdsCurves) -> None:
-        form, self._curves, self.run = run.market.eckner, curves, run
+    def __init__(self, run: IntensityRun, curves: CdsCurves, severity: float = 1.0) -> None:
+        """`severity` multiplies every loss given default."""
+        form, self._curves, self.run, self._severity = run.market.eckner, curves, run, severity
         self._own = coefficients([form.own(1.0, 0.0)] * len(run.pool) if form else run.own_processes)
         self._common = np.repeat(coefficients([run.market.factor]), len(run.pool), axis=0)
         self._loadings = np.array([1.0 if form else group.loading for group in run.pool])
@@ -36,7 +38,8 @@ class AffineNames:
         own[:, 0] = initials
         both = hazard_curves(np.vstack([own, _scaled(self._common, scales * self._loadings)]), self._curves.times)
         background = Background(both[: len(own)] + both[len(own) :] + self._shifts)
-        return self._curves.legs(np.zeros((len(own), len(self._curves.knots))), background)
+        spreads, annuities = self._curves.legs(np.zeros((len(own), len(self._curves.knots))), background)
+        return self._severity * spreads, annuities
 
     def groups(self, scales: Floats, initials: Floats) -> list[dict[str, Any]]:
         """The same as the run file's pool."""
@@ -52,6 +55,23 @@ def _scaled(processes: Floats, factors: Floats) -> Floats:
     """A multiple of a basic affine process is another: see Names.scaled."""
     ones = np.ones_like(factors)
     return np.asarray(processes * np.column_stack([factors, ones, factors, np.sqrt(factors), ones, factors]))
+
+
+def multiple_for(ratio: Callable[[float], float], tolerance: float) -> float:
+    """Where a ratio that is roughly in proportion to its argument is 1: the secant method on logarithms."""
+    point, miss, slope = 0.0, _log(ratio(1.0)), 1.0
+    for _ in range(_MOST_STEPS):
+        if abs(miss) < tolerance:
+            return math.exp(point)
+        step = min(max(-miss / slope, -2.0), 2.0)
+        point, before, miss = point + step, miss, _log(ratio(math.exp(point + step)))
+        if not (slope := (miss - before) / step) > 1e-3:
+            break
+    raise PricingError("no multiple of the pool's intensities gives the index's spread. Check the quote's unit.")
+
+
+def _log(ratio: float) -> float:
+    return math.log(max(ratio, 1e-300))
 
 
 class Solution(NamedTuple):

@@ -1,151 +1,169 @@
 """An intensity pool that follows its names' CDS spreads, or the index, wherever a fit takes the common factor."""
 
-import math
-from itertools import pairwise
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from calib.credit_fit import TOLERANCE_BP, CreditFit
 from calib.days import Evidence
-from calib.names.affine_curves import AffineNames, Solution, solve
-from calib.names.curves import Background, CdsCurves, single_name_run
+from calib.names.affine_curves import AffineNames, Solution, multiple_for, solve
+from calib.names.curves import Background, CdsCurves, mean_recoveries, single_name_run
+from calib.names.dispersion import lognormal_groups
 from calib.names.quoted_names import QuotedNames
-from calib.parameters import Parameter, covers
+from calib.parameters import Parameter
 from calib.quoted import changed, exact_prices, misses_bp, par_spread_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
-from sim.arrays import Floats, Ints
+from sim.arrays import Floats
 from sim.errors import InputError
 from sim.models.intensity import IntensityRun
 from sim.models.run import Run
 
 DISPERSION = "dispersion"
-_SCALED_KEYS = ("market.eckner.mean", "market.eckner.vol", "market.eckner.jump_mean")
+_START, _SEVERITY = "the names' initial intensity", "the mean loss given default"
+# Tranches rest on the tenor nearest five years, so where a curve is out of reach the others give way.
+_MAIN_TENOR, _MAIN_WEIGHT = 5.0, 1000.0
 _NO_CURVE = "No scale and initial intensity of 0 or more give the model this curve."
+_MEAN_SEVERITY = (
+    "Recoveries depend on the order of defaults. The names' spreads take the pool's mean loss given default."
+)
 
 
 class AffinePool:
-    """Each curve gets a scale and an initial intensity. What the quotes leave open is in `parameters`."""
+    """Each credit curve gives a scale and an initial intensity. What the curves leave open is in `parameters`.
+
+    A search on the index alone moves the initial intensity itself, since solving for it would put a kink at its floor.
+    """
 
     def __init__(self, day: Evidence, recipe: Recipe) -> None:
+        run = day.run
+        assert isinstance(run, IntensityRun)
         self._index, self._groups = [quote for quote in day.quotes if quote.is_index], recipe.disperse
+        _check(day, recipe, run.recoveries.drifts)
         self._names = QuotedNames(day, recipe) if day.names else None
-        _check(day, recipe)
-        # With all three free, a common multiple of the loadings changes nothing. Eckner makes their mean 1.
-        self._gauged = all(any(covers(key, each) for key in recipe.free) for each in _SCALED_KEYS)
         self.parameters: list[Parameter] = []
         if self._names:
-            self._curves = self._names.curves
-            self._targets, self._remarks = self._names.targets(Background())
+            self._curves, (self._targets, self._remarks) = self._names.curves, self._names.targets(Background())
             self._scaled = [len(each) > 1 for each in self._names.quoted]
         else:
-            self._cds = single_name_run(day.run, [quote.term for quote in self._index] or [1.0])
+            tenors = [quote.term for quote in self._index] or [_MAIN_TENOR]
+            self._curves, self._remarks = CdsCurves(single_name_run(run, tenors), np.empty(0)), ()
             self._scaled = [len(self._index) > 1]
-            if not self._index:
-                self.parameters.append(Parameter("pool.own_initial", _mean_initial(day.run), 0.0, 1.0, 0.001))
+            if recipe.free:
+                start = float(np.mean([process.initial for process in run.own_processes]))
+                self.parameters.append(Parameter(_START, start, 0.0, 1.0, 0.001))
+        self._searched = bool(self.parameters)
         if self._groups > 1:
-            self.parameters.append(Parameter(DISPERSION, 0.5, 0.0, 2.5, 0.5))
+            self.parameters.append(Parameter(DISPERSION, 0.7, 0.0, 3.0, 0.5))
+        # The closed form knows one recovery. Its error in a drifting chain is a factor that the true index then sets.
+        if run.recoveries.drifts and self._index:
+            self.parameters.append(Parameter(_SEVERITY, 1.0, 0.02, 50.0, 0.1))
 
     @property
-    def starts(self) -> Floats:
-        return np.array([parameter.start for parameter in self.parameters])
+    def unknowns(self) -> int:
+        """How many parameters the pool adds to a fit."""
+        solved = bool(self._index) if self._searched else len(self._scaled) + sum(self._scaled)
+        return solved + sum(parameter.key != _SEVERITY for parameter in self.parameters)
 
-    @property
-    def solved_count(self) -> int:
-        """The parameters that are solved for the curves, less the one that the gauge takes away."""
-        curves = len(self._scaled) if self._names or self._index else 0
-        return curves + sum(self._scaled) - (self._gauged and any(self._scaled))
-
-    def gauge(self, run: Run) -> list[float]:
-        assert isinstance(run, IntensityRun)
-        return [sum(group.names * group.loading for group in run.pool) / run.names - 1] * self._gauged
-
-    def solved(self, run: Run, values: Floats) -> Run:
-        names, solution = self._solve(run, values)
-        return changed(names.run, {"pool": names.groups(*solution)})
+    def solved(self, run: Run, values: Floats) -> IntensityRun:
+        return self._solve(run, self._by_key(values))[0]
 
     def outcome(self, run: Run, values: Floats) -> CreditFit:
-        names, solution = self._solve(run, values)
-        run = changed(names.run, {"pool": (groups := names.groups(*solution))})
-        keys = ("loading", "own", "own_initial") if any(self._scaled) or self._groups > 1 else ("own", "own_initial")
-        found: dict[str, object] = {DISPERSION: float(values[-1])} if self._groups > 1 else {}
-        found |= {f"pool[{n}].{key}": group[key] for n, group in enumerate(groups) for key in keys if key in group}
+        searched = self._by_key(values)
+        if _SEVERITY in searched:
+            searched[_SEVERITY] *= self._error_of_the_closed_form(run, searched)
+        solved, spreads = self._solve(run, searched)
+        keys = {"own", "own_initial"} | ({"loading"} if self._searched or any(self._scaled) else set())
+        found: dict[str, object] = {DISPERSION: searched[DISPERSION]} if DISPERSION in searched else {}
+        for n, group in enumerate(solved.pool):
+            found |= {f"pool[{n}].{k}": v for k, v in group.model_dump(include=keys, exclude_none=True).items()}
+        fit = CreditFit(solved, found, self._index, remarks=[*self._remarks], unknowns=self.unknowns)
         if self._names:
-            rows = self._names.rows(run, self._targets, names.legs(*solution)[0], lambda i, k, wide: _NO_CURVE)
-            return CreditFit(run, found, self._names.index, remarks=self._remarks, names=rows)
-        if len(self._index) > 2:
-            remark = "Two parameters cannot match three or more index quotes, so those are fitted by least squares."
-            return CreditFit(run, found, self._index, remarks=[remark])
-        prices = exact_prices(run)
-        misses = zip(self._index, misses_bp(self._index, prices), strict=True)
-        unmatched = {quote: _NO_CURVE for quote, miss in misses if abs(miss) > TOLERANCE_BP}
-        return CreditFit(run, found, self._index, {quote: price_of(quote, prices) for quote in self._index}, unmatched)
+            rows = self._names.rows(solved, self._targets, spreads, lambda name, tenor, too_wide: _NO_CURVE)
+            return replace(fit, names=rows, remarks=[*fit.remarks, *[_MEAN_SEVERITY] * (_SEVERITY in searched)])
+        # The other index quotes are fitted by least squares.
+        exact = self._index if len(self._index) <= (1 if self._searched else 2) else [self._index[self._main_quote]]
+        prices = exact_prices(solved)
+        missed = [q for q, miss in zip(exact, misses_bp(exact, prices), strict=True) if abs(miss) > TOLERANCE_BP]
+        matched = {quote: price_of(quote, prices) for quote in exact}
+        return replace(fit, on_fit_numbers=matched, unmatched=dict.fromkeys(missed, _NO_CURVE))
 
-    def _solve(self, run: Run, values: Floats) -> tuple[AffineNames, Solution]:
+    @property
+    def _main_quote(self) -> int:
+        return int(np.argmin([abs(quote.maturity - _MAIN_TENOR) for quote in self._index]))
+
+    def _by_key(self, values: Floats) -> dict[str, float]:
+        return {parameter.key: float(value) for parameter, value in zip(self.parameters, values, strict=True)}
+
+    def _error_of_the_closed_form(self, run: Run, searched: Mapping[str, float]) -> float:
+        quote = self._index[self._main_quote]
+
+        def ratio(factor: float) -> float:
+            trial = self._solve(run, {**searched, _SEVERITY: factor * searched[_SEVERITY]})[0]
+            price = price_of(quote, exact_prices(trial))
+            return par_spread_bp(quote, price.annuity) / price.spread_bp
+
+        return multiple_for(ratio, 1e-6)
+
+    def _solve(self, run: Run, searched: Mapping[str, float]) -> tuple[IntensityRun, Floats]:
+        """The run with its pool solved, and each group's spreads."""
         assert isinstance(run, IntensityRun)
-        if self._names:
-            names = AffineNames(run, self._curves)
-            return names, self._of_names(names, self._names)
         sizes = np.ones(len(run.pool))
         if self._groups > 1:
-            counts, sizes = lognormal_groups(run.names, self._groups, values[-1])
-            run = run.model_copy(
-                update={"pool": tuple(run.pool[0].model_copy(update={"names": int(n)}) for n in counts)}
-            )
-        names = AffineNames(run, CdsCurves(self._cds, np.array([group.recovery for group in run.pool])))
-        # The groups keep their proportions, in scale and at the start alike.
+            counts, sizes = lognormal_groups(run.names, self._groups, searched[DISPERSION])
+            split = tuple(run.pool[0].model_copy(update={"names": int(count)}) for count in counts)
+            run = run.model_copy(update={"pool": split})
+        names = AffineNames(run, self._curves.recovering(mean_recoveries(run)), searched.get(_SEVERITY, 1.0))
+        solution = self._of_names(names, self._names) if self._names else self._of_index(names, sizes, searched)
+        return changed(run, {"pool": names.groups(*solution)}), names.legs(*solution)[0]
+
+    def _of_index(self, names: AffineNames, sizes: Floats, searched: Mapping[str, float]) -> Solution:
+        """The groups keep their proportions, in scale and at the start alike."""
         scales = names.scales * sizes
-        shares = scales / scales.mean() if scales.any() else np.ones_like(scales)
-        if not self._index:
-            return names, Solution(scales, values[0] * shares)
-        weights = np.array([group.names * group.notional for group in run.pool])[:, None]
-        weights, rough = weights / weights.sum(), np.array([rough_spread_bp(quote) for quote in self._index])
+        shares = scales / names.scales.mean() if scales.any() else sizes
+        weights = np.array([group.names for group in names.run.pool]) * names.run.name_weights
 
-        def misses(scale: Floats, initial: Floats) -> Floats:
+        def ratios(scale: Floats | float, initial: Floats | float) -> Floats:
+            """The index is the mean of its names' spreads, weighted by their annuities."""
             spreads, annuities = names.legs(scale * scales, initial * shares)
-            annuity = (weights * annuities).sum(axis=0)
-            quoted = [par_spread_bp(quote, each) for quote, each in zip(self._index, annuity, strict=True)]
-            return np.asarray(((weights * annuities * spreads).sum(axis=0) / annuity - quoted) / rough)[None]
+            quoted = [par_spread_bp(quote, each) for quote, each in zip(self._index, weights @ annuities, strict=True)]
+            return np.asarray(weights @ (annuities * spreads) / (weights @ annuities) / quoted)
 
+        if self._searched:
+            start = searched[_START]
+            size = multiple_for(lambda x: float(ratios(x, x * start)[self._main_quote]), 1e-11) if self._index else 1.0
+            return Solution(size * scales, size * start * shares)
+        emphasis = np.where(np.arange(len(self._index)) == self._main_quote, _MAIN_WEIGHT, 1.0)
+        first = Solution(np.ones(1), np.full(1, rough_spread_bp(self._index[0]) / 1e4))
         most = names.most_scale / max(float(scales.max()), 1e-9)
-        scale, initial = solve(misses, Solution(np.ones(1), np.zeros(1)), most, self._scaled)
-        return names, Solution(scale * scales, initial * shares)
+        scale, initial = solve(lambda a, b: (emphasis * (ratios(a, b) - 1))[None], first, most, self._scaled)
+        return Solution(scale * scales, initial * shares)
 
     def _of_names(self, names: AffineNames, quoted: QuotedNames) -> Solution:
-        used = np.zeros(self._targets.shape)
-        for row, columns in zip(used, quoted.columns, strict=True):
-            row[columns] = 1
+        emphasis, distances = np.zeros(self._targets.shape), np.abs(self._curves.knots - _MAIN_TENOR)
+        for row, columns in zip(emphasis, quoted.columns, strict=True):
+            row[columns], row[min(columns, key=lambda column: distances[column])] = 1.0, _MAIN_WEIGHT
 
         def misses(scales: Floats, initials: Floats) -> Floats:
-            return np.asarray(used * (names.legs(scales, initials)[0] / self._targets - 1))
+            return np.asarray(emphasis * (names.legs(scales, initials)[0] / self._targets - 1))
 
-        # A name with one spread has the scale of its share of the mean, as in Mortensen (2006).
-        level = self._targets[:, -1] / self._targets[:, -1].mean()
-        return solve(misses, Solution(names.scales * level, np.zeros(len(level))), names.most_scale, self._scaled)
-
-
-def lognormal_groups(names: int, groups: int, deviation: float) -> tuple[Ints, Floats]:
-    """The counts of groups that cut a lognormal law of mean 1, and the mean of each.
-
-    The cuts are even in the normal score. That leaves small groups at the ends, where the few widest names are.
-    """
-    top = float(ndtri(1 - 0.5 / names))
-    cuts = np.unique(np.round(names * ndtr(np.linspace(-top, top, groups + 1)[1:-1])).clip(1, max(names - 1, 1)))
-    bounds = np.unique([0, *cuts, names]).astype(np.int64)
-    shares = [ndtr(high - deviation) - ndtr(low - deviation) for low, high in pairwise(ndtri(bounds / names))]
-    return np.diff(bounds), names * np.array(shares) / np.diff(bounds)
+        # A name with one spread keeps this scale, in proportion to it.
+        level = self._targets[:, distances.argmin()] / self._targets[:, distances.argmin()].mean()
+        start = Solution(np.minimum(names.scales * level, names.most_scale), np.zeros(len(level)))
+        return solve(misses, start, names.most_scale, self._scaled)
 
 
-def _mean_initial(run: Run) -> float:
-    assert isinstance(run, IntensityRun)
-    return math.fsum(process.initial for process in run.own_processes) / len(run.pool)
-
-
-def _check(day: Evidence, recipe: Recipe) -> None:
+def _check(day: Evidence, recipe: Recipe, drifts: bool) -> None:
+    index = any(quote.is_index for quote in day.quotes)
     if bare := [name.label for name in day.names if not name.spreads_bp]:
         raise InputError(f"{bare[0]} has no CDS spreads, which --curves two-parameter needs of every name. Add them.")
-    if not (recipe.free or day.names or any(quote.is_index for quote in day.quotes)):
+    if not (recipe.free or day.names or index):
         raise InputError("there is no index quote to fit the names to. Add one, or name keys to fit with --free.")
+    if day.names and drifts and not index:
+        raise InputError(
+            "recoveries: they depend on the order of defaults, so only the index can tell what a name's spread means. "
+            "Add an index quote, or use constant recoveries."
+        )
     for key in recipe.free:
         if key.startswith("pool") and key.endswith(("loading", "initial")):
-            raise InputError(f"--free {key}: --curves two-parameter solves for it. Leave out one of the two.")
+            raise InputError(f"--free {key}: --curves two-parameter sets it already. Leave out one of the two.")

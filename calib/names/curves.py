@@ -1,13 +1,15 @@
 """Step intensities from CDS spreads, for many names at once, through the one set of legs."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from calib.quoted import changed
 from sim.arrays import Floats
 from sim.contracts.legs import ANNUITY, PROTECTION, Legs
+from sim.models.intensity import IntensityRun
 from sim.models.run import Run
 
 MOST_RATE = 10.0
@@ -29,6 +31,13 @@ def single_name_run(run: Run, tenors: Sequence[object]) -> Run:
     return changed(run, {"contracts": kept | {"index_maturities": list(tenors)}})
 
 
+def mean_recoveries(run: Run) -> Floats:
+    """Of each group. In a chain that drifts there is no such figure, and this is the group's own."""
+    states = run.recoveries if isinstance(run, IntensityRun) else None
+    offset = float(states.chances @ states.shifts) if states and not states.drifts else 0.0
+    return np.array([group.recovery + offset for group in run.pool])
+
+
 class CdsCurves:
     """A step ends at each tenor. `rates` are [name, step]."""
 
@@ -37,6 +46,12 @@ class CdsCurves:
         self.knots = np.array([row.maturity for row in self._legs.rows])
         self.times, starts = self._legs.sample_times(), np.append(0.0, self.knots[:-1])
         self._exposure = np.clip(self.times - starts[:, None], 0, (self.knots - starts)[:, None])
+
+    def recovering(self, recoveries: Floats) -> Self:
+        """The same contracts on other names."""
+        other = copy(self)
+        other._recoveries = recoveries[:, None]
+        return other
 
     def legs(self, rates: Floats, background: Background) -> tuple[Floats, Floats]:
         """Spreads in basis points, and annuities."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.days import Evidence
 from calib.interpolation import Box, Root, interpolate
-from calib.names.curves import Background, CdsCurves, single_name_run
+from calib.names.curves import Background, CdsCurves, mean_recoveries, single_name_run
 from calib.names.pool import FITTED_KEY
 from calib.outcome import NameFit
 from calib.quoted import par_spread_bp
@@ -32,7 +32,7 @@ class QuotedNames:
         time_of, self.key = day.run.contracts.time_of, FITTED_KEY[day.run.model]
         terms = {time_of(term): term for term in [*(q.term for q in self.index), *(t for s in self.quoted for t in s)]}
         self.cds = single_name_run(day.run, [terms[time] for time in sorted(terms)])
-        self.curves = CdsCurves(self.cds, np.array([day.run.pool[n].recovery for n in self.groups]))
+        self.curves = CdsCurves(self.cds, mean_recoveries(day.run)[self.groups])
         self.columns = [[sorted(terms).index(time_of(term)) for term in sorted(each)] for each in self.quoted]
         self._index_columns = [sorted(terms).index(time_of(quote.term)) for quote in self.index]
         knots = self.curves.knots

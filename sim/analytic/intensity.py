@@ -1,6 +1,7 @@
 """Index and tranche prices in the affine intensity model: Choi and Sircar (2013), section 3.1."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,6 +18,12 @@ from sim.session import Session
 
 
 def price_pool(run: IntensityRun, session: Session) -> Result:
+    at = snapshots(run, run.contracts.distribution_maturities)
+    return price_snapshots(run, at, {"recoveries": run.recoveries.model})
+
+
+def snapshots(run: IntensityRun, reported: Sequence[float]) -> Callable[[float], Snapshot]:
+    """The pool at any time. The law of its loss is sure to be there only at the `reported` times."""
     names, loadings = np.array([g.names for g in run.pool]), np.array([g.loading for g in run.pool])
     states, layers, own = run.recoveries, np.array(run.contracts.layers), coefficients(run.own_processes)
     recoveries = np.clip(np.array([g.recovery for g in run.pool])[:, None] + states.shifts, 0.0, 1.0)
@@ -28,7 +35,6 @@ def price_pool(run: IntensityRun, session: Session) -> Result:
     # One group with one size of loss has a binomial law, which costs less than choosing its scenarios.
     few = len(names) > 1 or states.model == "independent"
     rules = FactorRules(run.market.factor, run.contracts.horizon, names, loadings, few=few)
-    method = {"recoveries": states.model}
 
     def mixed(pool: Exposure, outcomes: Floats, time: float) -> Snapshot:
         """(3.1) in each scenario, and (3.6) over them."""
@@ -41,14 +47,14 @@ def price_pool(run: IntensityRun, session: Session) -> Result:
 
     if states.model != "markov":
         pool, outcomes = exposure(names, shares, recoveries, layers), states.chances
-        return price_snapshots(run, lambda time: mixed(pool, outcomes, time), method)
+        return lambda time: mixed(pool, outcomes, time)
 
     # With nothing recovered, the lattice counts defaults.
     counter = exposure(names, shares, np.zeros((len(names), 1)), layers[:1])
     chain = RecoveryChain(run.names, recoveries[0], states.chances, states.moves, layers)
 
     def chained(time: float) -> Snapshot:
-        reported = any(math.isclose(time, each, abs_tol=1e-6) for each in run.contracts.distribution_maturities)
-        return chain.snapshot(mixed(counter, np.ones(1), time).law, with_law=reported)
+        with_law = any(math.isclose(time, each, abs_tol=1e-6) for each in reported)
+        return chain.snapshot(mixed(counter, np.ones(1), time).law, with_law=with_law)
 
-    return price_snapshots(run, chained, method)
+    return chained

@@ -25,15 +25,19 @@ class Recoveries(Table):
     )
     probabilities: tuple[Fraction, ...] | None = None  # of each default's state, or in a chain of the first's
     transition: tuple[tuple[Fraction, ...], ...] | None = None  # [from, to]
+    decline: Fraction | None = None  # a chain that starts in the best state, and falls by one with this chance
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        unused = {"constant": ("offsets", "probabilities", "transition"), "independent": ("transition",), "markov": ()}
+        unused: dict[str, tuple[str, ...]] = {"independent": ("transition", "decline"), "markov": ()}
+        unused["constant"] = ("offsets", "probabilities", *unused["independent"])
         for key in unused[self.model]:
             if getattr(self, key) is not None:
                 raise KeyProblem(
                     key, f"{self.model} recoveries have no use for it. Remove it, or set recoveries.model."
                 )
+        if self.decline is not None and (self.probabilities or self.transition):
+            raise KeyProblem("decline", "it sets the probabilities and the transition. Give it, or those.")
         states = len(self.shifts)
         if self.transition is not None and len(self.transition) != states:
             raise KeyProblem(
@@ -75,6 +79,8 @@ class Recoveries(Table):
     @property
     def chances(self) -> Floats:
         """The probabilities in force, [state]."""
+        if self.decline is not None:
+            return np.asarray(np.eye(len(self.shifts))[self.shifts.argmax()])
         law = np.array(self.probabilities or np.ones_like(self.shifts))
         return np.asarray(law / law.sum())
 
@@ -82,5 +88,15 @@ class Recoveries(Table):
     def moves(self) -> Floats:
         """The chain's transition matrix in force."""
         states = len(self.shifts)
+        if self.decline is not None:
+            order, lower = np.argsort(self.shifts), np.zeros((states, states))
+            lower[order, order[np.maximum(np.arange(states) - 1, 0)]] = 1.0
+            return (1 - self.decline) * np.eye(states) + self.decline * lower
         matrix = np.array(self.transition or np.where(np.eye(states), _STAY, (1 - _STAY) / (states - 1)))
         return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the law of a recovery depends on how many defaults came before it."""
+        stays = np.allclose(self.chances @ self.moves, self.chances, atol=_SLACK) if self.model == "markov" else True
+        return self.decline is not None or not stays

@@ -1,0 +1,32 @@
+"""In Eckner's form a common multiple of the loadings can be taken up by the market. He makes their mean 1."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from calib.credit_fit import CreditFit
+from calib.parameters import Parameter
+from calib.quoted import changed
+from sim.errors import InputError
+from sim.models.intensity import IntensityRun
+
+_POWERS = {"market.eckner.mean": 1.0, "market.eckner.vol": 0.5, "market.eckner.jump_mean": 1.0}
+
+
+def is_redundant(found: CreditFit, free: Sequence[Parameter]) -> bool:
+    return "pool[0].loading" in found.values and _POWERS.keys() <= {parameter.key for parameter in free}
+
+
+def with_unit_loading(found: CreditFit, free: Sequence[Parameter]) -> CreditFit:
+    """The same prices, with one unknown fewer. The loadings stay where the market would leave its bounds."""
+    run = found.run
+    assert isinstance(run, IntensityRun)
+    found = replace(found, unknowns=found.unknowns and found.unknowns - 1)
+    mean = sum(group.names * group.loading for group in run.pool) / run.names
+    keys = {key: getattr(run.market.eckner, key.rpartition(".")[2]) * mean**power for key, power in _POWERS.items()}
+    if not mean or any(not each.low <= keys[each.key] <= each.high for each in free if each.key in keys):
+        return found
+    keys |= {f"pool[{n}].loading": group.loading / mean for n, group in enumerate(run.pool)}
+    try:
+        return replace(found, run=changed(run, keys), values={**found.values, **keys})
+    except InputError:
+        return found
