@@ -19,7 +19,7 @@ from mpi_jobs.tables import printable
 
 # Okabe and Ito (2008), without the yellow, which is lost on paper. A series also has a marker and a dash of its own.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
-MARKERS = "o", "s", "^", "D", "v", "P"
+MARKERS = "o", "s", "^", "D", "v", "P", "<", ">", "p", "X"
 DASHES = "-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1))
 INK, GREY = "#1a1a1a", "#8c8c8c"
 MOST_SERIES = len(COLOURS)
@@ -69,11 +69,13 @@ def wrapped(text: str, width: int) -> str:
     return "\n".join(literal(line) for line in textwrap.wrap(printable(text), width, max_lines=3, placeholder="…"))
 
 
-def panels(count: int, columns: int = 3, height: float | None = None) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, columns: int = 3, height: float | None = None, widths: Sequence[float] | None = None
+) -> tuple[Figure, list[Axes]]:
     columns = 2 if (count, columns) == (4, 3) else min(columns, count)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(WIDTH, 0.4 + rows * (height or (2.8 if rows == 1 else 2.1))), layout="constrained")
-    grid = figure.add_gridspec(rows, columns)
+    grid = figure.add_gridspec(rows, columns, width_ratios=widths)
     made = [figure.add_subplot(grid[divmod(n, columns)]) for n in range(count)]
     for axes in made:
         axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
@@ -81,8 +83,12 @@ def panels(count: int, columns: int = 3, height: float | None = None) -> tuple[F
 
 
 def style(n: int) -> dict[str, Any]:
-    n %= MOST_SERIES
-    return {"color": COLOURS[n], "marker": MARKERS[n], "linestyle": DASHES[n]}
+    """Beyond the last colour, only the marker is new."""
+    return {
+        "color": COLOURS[n % MOST_SERIES],
+        "marker": MARKERS[n % len(MARKERS)],
+        "linestyle": DASHES[n % MOST_SERIES],
+    }
 
 
 def floats(values: ArrayLike | Sequence[float | None]) -> Any:

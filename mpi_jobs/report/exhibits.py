@@ -13,7 +13,7 @@ from mpi_jobs.report.document import Chart
 from mpi_jobs.report.drawing import (
     BARS,
     INK,
-    MOST_SERIES,
+    MARKERS,
     beside,
     calendar,
     categories,
@@ -26,6 +26,7 @@ from mpi_jobs.report.drawing import (
     wrapped,
 )
 
+_CROSSES = "x+123"  # the marks of published figures
 _MOST_ROWS = 4  # of panels in a figure, so that it fits on a sheet
 
 
@@ -48,8 +49,8 @@ def exhibit_charts(exhibit: Exhibit, name: str) -> Iterator[Chart]:
         return ", ".join(filter(None, (labelled(entry, n) for n in others)))
 
     names = list(dict.fromkeys(map(series_of, entries)))
-    # More series than there are colours take a panel each.
-    crowded = len(names) > MOST_SERIES
+    # More series than there are markers take a panel each.
+    crowded = len(names) > len(MARKERS)
     groups: dict[tuple[str, str], dict[str, list[Entry]]] = {}
     for entry in entries:
         title = ", ".join(filter(None, ["" if apart is None else labelled(entry, apart), series_of(entry) * crowded]))
@@ -62,10 +63,11 @@ def exhibit_charts(exhibit: Exhibit, name: str) -> Iterator[Chart]:
     each = columns * math.ceil(len(keys) / columns / max(count, 1))
     for sheet in range(count):
         shown = keys[sheet * each : (sheet + 1) * each]
-        figure, made = panels(len(shown), columns, height=2.3 if len(shown) > 3 else 3.0)
+        widths = [min(2 + max(map(len, groups[key].values())), 9) for key in shown[:2]] if paired else None
+        figure, made = panels(len(shown), columns, 2.5 if len(shown) > 3 else 3.2, widths)
         for axes, (title, unit) in zip(made, shown, strict=True):
             _panel(axes, groups[title, unit], [""] if crowded else names, across)
-            axes.set(title=wrapped(title, 26 if len(shown) > 2 else 40), ylabel=wrapped(unit, 26))
+            axes.set(title=wrapped(title, 26 if len(shown) > 2 or paired else 40), ylabel=wrapped(unit, 26))
             axes.set_xlabel(literal(exhibit.across))
         caption = "A hollow mark of ours is out of sample." * any(entry.fitted is False for entry in entries)
         caption += BARS * any(entry.ours_se for entry in entries)
@@ -109,7 +111,7 @@ def _panel(axes: Axes, by_series: dict[str, list[Entry]], names: Sequence[str], 
         if any(entry.published is not None for entry in entries):
             label = literal(f"{name}, published" if name else "Published", 66)
             colour = style(n if len(names) > 1 else 1)["color"]
-            look = {"color": colour, "marker": "x+1234"[n], "markersize": 8, "linestyle": "none"}
+            look = {"color": colour, "marker": _CROSSES[n % len(_CROSSES)], "markersize": 8, "linestyle": "none"}
             series(axes, x, [entry.published for entry in entries], None, n, label, **look)
     log_if_wide(axes, [value for each in every for value in (each.ours, each.published, each.market)], 50)
     if not ordered:

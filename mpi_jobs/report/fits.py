@@ -57,19 +57,16 @@ def quotes_chart(fit: DateFit, name: str) -> Chart:
     }
     kinds = {label: quotes for label, quotes in kinds.items() if quotes}
     many = len(fit.quotes) > 12
-    figure, made = panels(len(kinds), columns=1 if many else 3, height=2.1 if many else 2.5)
-    if not many and (grid := made[0].get_gridspec()):
-        grid.set_width_ratios([len(quotes) + 1 for quotes in kinds.values()])
-        for axes in made:
-            axes.set_subplotspec(grid[made.index(axes)])
+    widths = None if many else [len(quotes) + 1 for quotes in kinds.values()]
+    figure, made = panels(len(kinds), 1 if many else 3, 2.1 if many else 2.5, widths)
     for axes, (label, quotes) in zip(made, kinds.items(), strict=True):
         places, errors = range(len(quotes)), floats([quote.model_se for quote in quotes])
         model, market = floats([quote.model for quote in quotes]), floats([quote.market for quote in quotes])
         if "widths" in label:
-            widths = floats([quote.bid_ask for quote in quotes])
+            bid_ask = floats([quote.bid_ask for quote in quotes])
             axes.axhspan(-0.5, 0.5, color="#b0b0b0", alpha=0.6, linewidth=0)
             zero_line(axes)
-            model_points(axes, places, quotes, (model - market) / widths, errors / widths)
+            model_points(axes, places, quotes, (model - market) / bid_ask, errors / bid_ask)
         else:
             market_points(axes, places, quotes)
             model_points(axes, places, quotes, model, errors)
