@@ -130,8 +130,7 @@ def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) 
     parameters(run, recipe.free, recipe.bounds)
     given = {key for key, value in recipe if value != getattr(Recipe(), key)}
     idle = {
-        "without --quotes": () if quotes else ("free", "method", "years_left"),
-        "without --free": () if recipe.free else ("maturities",),
+        "without --quotes": () if quotes else ("free", "method", "years_left", "maturities"),
         "without --options": () if options else ("option_weights", "expiries", "moneyness"),
         "without --options or --free": () if options or recipe.free else ("starts", "bounds"),
         "without --quotes and CDS spreads in --names": () if quotes and curves else ("adjust",),

@@ -98,7 +98,7 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
     type=float,
     multiple=True,
     metavar="YEARS",
-    help="With --free, fit only quotes of this maturity. The rest are out of sample. May be repeated.",
+    help="Fit only the quotes of this maturity, and price the rest out of sample. May be repeated.",
 )
 @click.option("--years-left", multiple=True, metavar="5=4.75", help="The true life of the quotes of a maturity.")
 @click.option("--dated", is_flag=True, help="Take the quotes for standard contracts, valued on their dates.")

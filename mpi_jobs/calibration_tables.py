@@ -9,7 +9,7 @@ from typing import Any
 from calib.outcome import Calibration, DateFit, QuoteFit
 from mpi_jobs.tables import print_table, print_text, printable, tranche_name, with_error
 
-_MOST_PARAMETERS = 40
+_MOST_PARAMETERS, _MOST_MISSES = 40, 150
 _log = logging.getLogger("tranchesim")
 
 
@@ -47,6 +47,8 @@ def _print_tables(found: Calibration) -> None:
             list(map(_summary, found.dates)),
             left=2,
         )
+        if len(sizes := [fit.rmse_bid_ask for fit in found.dates if fit.rmse_bid_ask is not None]) > 1:
+            print_text(f"Mean tranche RMSE over {len(sizes)} dates: {sum(sizes) / len(sizes):.2f} bid-ask widths")
     if any(quote.matched is not None and fit.paths for fit in found.dates for quote in fit.quotes):
         print_text(
             "A matched quote's Model is on the fit's own random numbers, and its s.e. is the error that they leave in "
@@ -118,6 +120,13 @@ def _print_names(fit: DateFit) -> None:
         worst, error = max(abs(name.model - name.target) for name in matched), max(name.model_se for name in matched)
         sampled = f", with standard errors up to {error:.2f}bp" * (error > 0)
         print_text(f"{len(matched):,} of {len(fit.names):,} CDS spreads are matched, within {worst:.2f}bp{sampled}.")
+    if len(missed) > _MOST_MISSES:
+        size = math.sqrt(sum((name.model / name.target - 1) ** 2 for name in fit.names) / len(fit.names))
+        print_text(
+            f"{len(missed):,} are not. The root mean square miss of all is {size:.1%} of the spread. The largest "
+            "misses follow, and --json or --table has every one."
+        )
+        missed = sorted(missed, key=lambda name: -abs(name.model - name.target))[: _MOST_MISSES // 5]
     causes = list(dict.fromkeys(name.note for name in missed))
     rows = [
         [
@@ -157,6 +166,11 @@ def _print_quotes(fit: DateFit) -> None:
     sections = groupby(fit.quotes, lambda quote: None if (quote.attach, quote.detach) == (0, 1) else quote.maturity)
     headers = ["", "", "Unit", "Years", "Market", "Model", "s.e.", "Miss", "Bid-ask\nwidths", "Fresh", "s.e."]
     print_table(headers, *([row(quote) for quote in quotes] for _, quotes in sections), left=3)
-    if fit.rmse_bid_ask is not None:
-        print_text(f"Root mean square miss of the tranches: {fit.rmse_bid_ask:.2f} bid-ask widths")
+    sizes = [] if fit.rmse_bid_ask is None else [f"{fit.rmse_bid_ask:.2f} bid-ask widths"]
+    sizes += [] if fit.rmse_relative is None else [f"{fit.rmse_relative:.2%} of the quotes"]
+    if sizes:
+        print_text(f"Root mean square miss of the tranches: {', or '.join(sizes)}")
+    if fit.unknowns:
+        in_sample = sum(quote.fitted for quote in fit.quotes) + len(fit.names)
+        print_text(f"Parameters fitted: {fit.unknowns}. Quotes in sample: {in_sample}.")
     print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)))

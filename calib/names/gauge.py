@@ -16,13 +16,21 @@ def is_redundant(found: CreditFit, free: Sequence[Parameter]) -> bool:
     return "pool[0].loading" in found.values and _POWERS.keys() <= {parameter.key for parameter in free}
 
 
+def mean_loading(run: IntensityRun) -> float:
+    return sum(group.names * group.loading for group in run.pool) / run.names
+
+
+def market_at_unit_loading(run: IntensityRun) -> dict[str, float]:
+    form, mean = run.market.eckner, mean_loading(run)
+    return {key: getattr(form, key.rpartition(".")[2]) * mean**power for key, power in _POWERS.items()}
+
+
 def with_unit_loading(found: CreditFit, free: Sequence[Parameter]) -> CreditFit:
     """The same prices, with one unknown fewer. The loadings stay where the market would leave its bounds."""
     run = found.run
     assert isinstance(run, IntensityRun)
     found = replace(found, unknowns=found.unknowns and found.unknowns - 1)
-    mean = sum(group.names * group.loading for group in run.pool) / run.names
-    keys = {key: getattr(run.market.eckner, key.rpartition(".")[2]) * mean**power for key, power in _POWERS.items()}
+    mean, keys = mean_loading(run), market_at_unit_loading(run)
     if not mean or any(not each.low <= keys[each.key] <= each.high for each in free if each.key in keys):
         return found
     keys |= {f"pool[{n}].loading": group.loading / mean for n, group in enumerate(run.pool)}

@@ -18,6 +18,8 @@ from sim.montecarlo.workers import Threads
 # Each module has a PAPER, and is imported only when that is asked for.
 MODULES: dict[str, str] = {
     "cgy": "calib.papers.cgy",
+    "choi-sircar": "calib.papers.choi_sircar",
+    "eckner": "calib.papers.eckner",
     "models": "calib.papers.models",
     "shi": "calib.papers.shi",
 }

@@ -7,7 +7,8 @@ from calib.alternation import settle_markets
 from calib.calibration import failed_dates, fit_dates, notes_of, read_study
 from calib.days import Study, plan_study, without_job_settings
 from calib.observations import CreditQuote, Dated, OptionQuote
-from calib.outcome import DateFit, QuoteFit
+from calib.outcome import DateFit
+from calib.papers.comparison import contract, entry_of
 from calib.papers.exhibit import Entry, Exhibit, Part, Sources
 from calib.quoted import changed
 from calib.recipe import Recipe
@@ -115,18 +116,7 @@ def _parameters(found: Mapping[str, float]) -> Exhibit:
 
 
 def _quotes(title: str, fits: Sequence[DateFit], notes: Sequence[str]) -> Exhibit:
-    def entry(fit: DateFit, quote: QuoteFit) -> Entry:
-        layer = "index" if quote.detach - quote.attach == 1 else f"{100 * quote.attach:g}-{100 * quote.detach:g}%"
-        return Entry(
-            labels=(str(fit.date or "undated"), f"{quote.maturity:g}y {layer}"),
-            unit="bp" if quote.running_bp is None else f"% + {quote.running_bp:g}bp",
-            ours=quote.model,
-            market=quote.market,
-            fitted=quote.fitted,
-            note=quote.note,
-        )
-
-    entries = tuple(entry(fit, quote) for fit in fits for quote in fit.quotes)
+    entries = tuple(entry_of((str(fit.date or "undated"), contract(q)), q) for fit in fits for q in fit.quotes)
     return Exhibit(title=title, headers=("Date", "Contract"), entries=entries, notes=tuple(notes), apart="Date")
 
 

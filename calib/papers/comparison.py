@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from calib.calibration import read_study
 from calib.date_fit import DateJob
 from calib.days import plan_study, without_job_settings
 from calib.observations import CreditQuote, Dated, Day
@@ -38,6 +39,15 @@ def date_job(run: Run, quotes: Dated[CreditQuote], date: Day, **flags: object) -
     """What `calibrate` does with these flags on one date."""
     study = plan_study(without_job_settings(run), quotes, None, date, Recipe.of(run, **flags))
     return DateJob(study.days[0], study.recipe, {}, study.quotes_source, "")
+
+
+def date_jobs(run: Run, sources: Sources, quotes: str, **flags: object) -> dict[Day, DateJob]:
+    """The same on every date of the user's quotes, or else of these, with any names."""
+    recipe = Recipe.of(run, **flags)
+    study = read_study(run, sources.quotes or quotes, None, sources.names, sources.date, sources.dialect, recipe)
+    for problem in study.problems.values():
+        raise InputError(problem)
+    return {day.date: DateJob(day, study.recipe, {}, study.quotes_source, "") for day in study.days}
 
 
 def each(job: Callable[[T, Workshop], R], items: Mapping[K, T], workshop: Workshop) -> dict[K, R | PricingError]:
@@ -74,23 +84,40 @@ def tranches(fit: DateFit) -> list[QuoteFit]:
 
 
 def contract(quote: QuoteFit) -> str:
-    layer = "index" if is_index(quote) else f"{100 * quote.attach:g}-{100 * quote.detach:g}%"
-    return f"{quote.maturity:.3g}y {layer}"
+    return f"{quote.maturity:.3g}y {_layer(quote)}"
+
+
+def _layer(quote: QuoteFit) -> str:
+    return "index" if is_index(quote) else f"{100 * quote.attach:g}-{100 * quote.detach:g}%"
+
+
+def entry_of(labels: tuple[str, ...], quote: QuoteFit, published: float | None = None) -> Entry:
+    return Entry(
+        labels=labels,
+        unit="bp" if quote.running_bp is None else f"% + {quote.running_bp:g}bp",
+        ours=quote.fresh,
+        ours_se=quote.fresh_se,
+        published=published,
+        market=quote.market,
+        fitted=quote.fitted,
+        note=quote.note,
+    )
+
+
+def beside_published(
+    quotes: Sequence[QuoteFit], figures: Sequence[float] | None, after: Sequence[str] = ()
+) -> Iterator[Entry]:
+    """Each is labelled with its layer, and with its maturity if they have several."""
+    several = len({quote.maturity for quote in quotes}) > 1
+    for n, quote in enumerate(quotes):
+        yield entry_of((contract(quote) if several else _layer(quote), *after), quote, figures[n] if figures else None)
 
 
 def side_by_side(fits: Mapping[str, DateFit], *before: str) -> Iterator[Entry]:
     """Fits to the same quotes, contract by contract. The labels are `before`, the contract and the fit's name."""
     for quotes in zip(*(fit.quotes for fit in fits.values()), strict=True):
         for name, quote in zip(fits, quotes, strict=True):
-            yield Entry(
-                labels=(*before, contract(quote), name),
-                unit="bp" if quote.running_bp is None else f"% + {quote.running_bp:g}bp",
-                ours=quote.fresh,
-                ours_se=quote.fresh_se,
-                market=quote.market,
-                fitted=quote.fitted,
-                note=quote.note,
-            )
+            yield entry_of((*before, contract(quote), name), quote)
 
 
 def root_mean_square(misses: Sequence[float], errors: Sequence[float]) -> tuple[float, float]:
@@ -99,7 +126,7 @@ def root_mean_square(misses: Sequence[float], errors: Sequence[float]) -> tuple[
     return size, float(np.mean(np.abs(misses) * errors) / size if size else max(errors))
 
 
-def rmse(labels: tuple[str, ...], quotes: Sequence[QuoteFit], relative: bool) -> Entry:
+def rmse(labels: tuple[str, ...], quotes: Sequence[QuoteFit], relative: bool, published: float | None = None) -> Entry:
     """Of the misses over the quotes, as Eckner's (2), or over their bid-ask widths, as Choi and Sircar's (6.1)."""
     scales = [abs(quote.market) / 100 if relative else quote.bid_ask or 0.0 for quote in quotes]
     unit = "% of the quote" if relative else "bid-ask widths"
@@ -110,4 +137,4 @@ def rmse(labels: tuple[str, ...], quotes: Sequence[QuoteFit], relative: bool) ->
         [(quote.fresh - quote.market) / scale for quote, scale in zip(quotes, scales, strict=True)],
         [quote.fresh_se / scale for quote, scale in zip(quotes, scales, strict=True)],
     )
-    return Entry(labels=labels, unit=unit, ours=size, ours_se=error)
+    return Entry(labels=labels, unit=unit, ours=size, ours_se=error, published=published)
