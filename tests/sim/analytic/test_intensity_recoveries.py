@@ -22,6 +22,7 @@ TOLERANCE = 1e-8  # of the rule over the common factor; the lattice is exact her
         ({"model": "independent", "probabilities": FIRST}, FIRST, [FIRST] * 3),
         ({"model": "markov"}, [1 / 3] * 3, DEFAULT_MOVES),
         ({"model": "markov", "probabilities": FIRST, "transition": MOVES}, FIRST, MOVES),
+        ({"model": "markov", "decline": 0.3}, [0, 0, 1], [[1, 0, 0], [0.3, 0.7, 0], [0, 0.3, 0.7]]),
     ],
 )
 def test_losses_and_write_downs_of_five_names(table, first, moves):
