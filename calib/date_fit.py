@@ -104,7 +104,8 @@ def _fresh_prices(run: Run, workshop: Workshop) -> Result:
 def _compare(quote: CreditQuote, credit: CreditFit, price: Quote) -> QuoteFit:
     upfront, exact = quote.upfront_pct is not None, quote in credit.on_fit_numbers
     (model, model_se), (fresh, fresh_se) = (
-        as_quoted(quote, p) for p in (credit.on_fit_numbers.get(quote, price), price)
+        as_quoted(quote, p)
+        for p in (credit.on_fit_numbers.get(quote, price) if credit.run.run.sampled else price, price)
     )
     note, cause = price.note, credit.unmatched.get(quote)
     if (

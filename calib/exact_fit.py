@@ -60,7 +60,7 @@ def fit_exactly(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
         best = _on_coarse_prices(replace(misses, pool=pool), [*free, *pool.parameters], workshop)
         found = pool.outcome(misses.run_at(best.values), best.values[len(free) :])
         found = replace(found, values=_by_key(free, best) | dict(found.values), unknowns=len(free) + pool.unknowns)
-        found = with_unit_loading(found, free) if is_redundant(found, free) else found
+        found = with_unit_loading(found, free) if not pool.by_levels and is_redundant(found, free) else found
         best = replace(best, parameters=tuple(free), errors=best.errors[: len(free)])  # no flag can mend the others
     remarks = [*found.remarks, *remarks_on(best), *assumed_widths(day.quotes, recipe)]
     return replace(found, fitted=day.quotes, remarks=remarks)

@@ -1,5 +1,6 @@
 """The true life, and the past defaults, of a series that is no longer the newest."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from calib.observations import CreditQuote, Day
@@ -14,21 +15,32 @@ def aged(
     run: Run, day: Day, quotes: Sequence[CreditQuote], recipe: Recipe
 ) -> tuple[Run, Mapping[float, float], tuple[str, ...]]:
     """The run on that day, the years left of its quoted maturities, and notes that say so. `years_left` comes first."""
-    series, quoted = {quote.series for quote in quotes} - {""}, {quote.maturity for quote in quotes}
-    old = next((each for each in recipe.off_the_run if day and day >= each.since and {each.series} == series), None)
+    series, quoted = {_number(quote.series) for quote in quotes} - {""}, {quote.maturity for quote in quotes}
+    points = {round(point, 6) for quote in quotes if not quote.is_index for point in (quote.attach, quote.detach)}
+    known = [each for each in recipe.off_the_run if day and day >= each.since and points <= set(each.points or points)]
+    old = next((each for each in known if (series == {_number(each.series)} if series else day in each.dates)), None)
     if day is None or old is None:
-        return run, recipe.years_left, ()
+        unsure = known and quotes and not series and not recipe.years_left
+        return run, recipe.years_left, ("The quotes name no series, and are taken to be on the run.",) * bool(unsure)
+    name = f"{old.label} Series {old.series}".lstrip()
     ends = {term: end for term, end in old.ends.items() if term in quoted - recipe.years_left.keys()}
     for term, end in ends.items():
         if end <= day:
-            raise InputError(f"the {term:g}-year contracts of Series {old.series} ended on {end}. Check the series.")
+            raise InputError(f"the {term:g}-year contracts of {name} ended on {end}. Check the series.")
     lives = {term: round(model_time(day, end), 4) for term, end in ends.items()}
     notes = [
-        f"Series {old.series} is off the run: its {term:g}-year contracts end on {ends[term]}, in {life:.2f} years."
+        f"{name} is off the run: its {term:g}-year contracts end on {ends[term]}, in {life:.2f} years."
         for term, life in lives.items()
     ]
+    if longer := sorted(term for term in quoted - old.ends.keys() - recipe.years_left.keys() if term > 1):
+        notes.append(f"Its contracts quoted as {', '.join(f'{term:g}' for term in longer)} years keep that life.")
     run, said = _after_defaults(run, old, day)
     return run, lives | dict(recipe.years_left), (*notes, *said)
+
+
+def _number(series: str) -> str:
+    """S9 and Series 9 are 9."""
+    return re.sub(r"^\D*0*(\d+)$", r"\1", series)
 
 
 def _after_defaults(run: Run, old: OffTheRun, day: Day) -> tuple[Run, list[str]]:

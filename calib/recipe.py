@@ -44,8 +44,11 @@ class PastDefault(Table):
 class OffTheRun(Table):
     """A series whose quotes keep their names, such as five-year, after a newer one has taken its place."""
 
+    label: str = ""  # of the index
     series: Annotated[str, BeforeValidator(str)]
     since: datetime.date
+    points: tuple[Fraction, ...] = ()  # of its tranches, which tell it from another index's series of that number
+    dates: tuple[datetime.date, ...] = ()  # on which quotes that name no series are of this one
     ends: Annotated[Mapping[Maturity, datetime.date], BeforeValidator(_numbers_as_keys)]
     defaults: tuple[PastDefault, ...] = ()
 
@@ -83,8 +86,9 @@ class Recipe(Table):
         """The flags over the run's own table. They add to its free keys and bounds, and `hold` takes keys out."""
         given = cls._checked(flags, "")
         table = cls._checked(run.calibrate.model_dump() if run.calibrate else {}, "calibrate.")
-        # A hold that only takes back a free key of the table has done its work.
-        spent = [hold for hold in given.hold if any(covers(hold, key) for key in table.free)]
+        # A hold that only takes back a free key has done its work. In a simulation, a flag's would be a contradiction.
+        named = () if run.run.sampled else given.free
+        spent = [hold for hold in given.hold if any(covers(hold, key) for key in (*table.free, *named))]
 
         def stays(key: str) -> bool:
             return not any(covers(other, key) for other in spent)
@@ -92,7 +96,9 @@ class Recipe(Table):
         holds = [key for key in table.hold if not any(covers(key, free) for free in given.free)]
         holds += [key for key in given.hold if key not in spent or run.run.sampled]
         merged = {
-            "free": tuple(dict.fromkeys([*filter(stays, table.free), *given.free])),
+            "free": tuple(
+                dict.fromkeys([*filter(stays, table.free), *(filter(stays, named) if named else given.free)])
+            ),
             "hold": tuple(dict.fromkeys(holds)),
             "bounds": {key: ends for key, ends in table.bounds.items() if stays(key)} | dict(given.bounds),
         }

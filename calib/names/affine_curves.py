@@ -32,12 +32,15 @@ class AffineNames:
         self.scales = np.array([group.loading if form else 1.0 for group in run.pool])
         self.most_scale = MOST_LOADING / max(float(self._loadings.max()), 1.0)
 
-    def legs(self, scales: Floats, initials: Floats) -> tuple[Floats, Floats]:
-        """Spreads in basis points, and annuities, [group, tenor]."""
+    def legs(self, scales: Floats, initials: Floats, level: float = 1.0) -> tuple[Floats, Floats]:
+        """Spreads in basis points, and annuities, [group, tenor].
+
+        `level` multiplies every start, mean and jump intensity, in which a hazard is linear.
+        """
         own = _scaled(self._own, scales)
         own[:, 0] = initials
         both = hazard_curves(np.vstack([own, _scaled(self._common, scales * self._loadings)]), self._curves.times)
-        background = Background(both[: len(own)] + both[len(own) :] + self._shifts)
+        background = Background(level * (both[: len(own)] + both[len(own) :]) + self._shifts)
         spreads, annuities = self._curves.legs(np.zeros((len(own), len(self._curves.knots))), background)
         return self._severity * spreads, annuities
 
@@ -85,21 +88,21 @@ def solve(
     """For each curve, the two values that make its misses [curve, tenor] least. Neither goes below 0.
 
     A hazard is linear in the initial intensity and nearly so in the scale, so Gauss-Newton steps need no damping.
-    Where `scaled` is false the scale stays.
+    Where `scaled` is false the scale stays, unless it is too large even with no initial intensity.
     """
     values, high, moves = np.column_stack(start), np.array([most_scale, MOST_RATE]), np.array(scaled)
     for _ in range(_MOST_STEPS):
         here = misses(*values.T)
         slopes = np.stack([(misses(*(values + bump).T) - here) / _TRIAL for bump in _TRIAL * np.eye(2)], axis=-1)
-        moved = np.minimum(_best_in_quadrant(slopes, here, values, moves), high)
+        moved = np.minimum(_best_in_quadrant(slopes, here, values, np.where(moves, np.nan, start.scales)), high)
         change, values = np.abs(slopes @ (moved - values)[..., None]).max(), moved
         if change < _SETTLED + 1e-7 * np.abs(here).max():
             return Solution(*values.T)
     raise PricingError("no loading and initial intensity were found for the credit curves. Check their units.")
 
 
-def _best_in_quadrant(slopes: Floats, misses: Floats, values: Floats, scaled: Floats) -> Floats:
-    """The least of the linearised problem, which is inside or on one of the two edges."""
+def _best_in_quadrant(slopes: Floats, misses: Floats, values: Floats, kept: Floats) -> Floats:
+    """The least of the linearised problem, inside or on an edge. `kept` are the scales that stay, or else NaN."""
     target = (slopes @ values[..., None])[..., 0] - misses
 
     def along(k: int, other: Floats) -> Floats:
@@ -113,4 +116,5 @@ def _best_in_quadrant(slopes: Floats, misses: Floats, values: Floats, scaled: Fl
     edges = np.stack([along(0, zero), along(1, zero)])
     costs = (((slopes @ edges[..., None])[..., 0] - target) ** 2).sum(axis=-1)
     best = np.where(inside.min(axis=1, keepdims=True) >= 0, inside, edges[costs.argmin(axis=0), np.arange(len(values))])
-    return np.where(scaled[:, None], best, along(1, values[:, 0]))
+    staying = along(1, np.nan_to_num(kept))
+    return np.where(np.isnan(kept)[:, None], best, np.where(staying[:, 1:] > 0, staying, edges[0]))

@@ -11,7 +11,7 @@ from calib.names.affine_curves import AffineNames, Solution, multiple_for, solve
 from calib.names.curves import Background, CdsCurves, mean_recoveries, single_name_run
 from calib.names.dispersion import lognormal_groups
 from calib.names.quoted_names import QuotedNames
-from calib.parameters import Parameter
+from calib.parameters import Parameter, covers
 from calib.quoted import changed, exact_prices, misses_bp, par_spread_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
 from sim.arrays import Floats
@@ -21,7 +21,8 @@ from sim.models.run import Run
 
 DISPERSION = "dispersion"
 _START, _SEVERITY = "the names' initial intensity", "the mean loss given default"
-# Tranches rest on the tenor nearest five years, so where a curve is out of reach the others give way.
+_LEVELS = ("market.eckner.mean", "market.eckner.jump_intensity")
+# Tranches rest on the tenor nearest their own, so where a curve is out of reach the others give way.
 _MAIN_TENOR, _MAIN_WEIGHT = 5.0, 1000.0
 _NO_CURVE = "No scale and initial intensity of 0 or more give the model this curve."
 _MEAN_SEVERITY = (
@@ -40,6 +41,8 @@ class AffinePool:
         assert isinstance(run, IntensityRun)
         self._index, self._groups = [quote for quote in day.quotes if quote.is_index], recipe.disperse
         _check(day, recipe, run.recoveries.drifts)
+        lives = [quote.maturity for quote in day.quotes if not quote.is_index]
+        self._main_life = min(lives or [_MAIN_TENOR], key=lambda life: abs(life - _MAIN_TENOR))
         self._names = QuotedNames(day, recipe) if day.names else None
         self.parameters: list[Parameter] = []
         if self._names:
@@ -53,6 +56,10 @@ class AffinePool:
                 start = float(np.mean([process.initial for process in run.own_processes]))
                 self.parameters.append(Parameter(_START, start, 0.0, 1.0, 0.001))
         self._searched = bool(self.parameters)
+        # The loading would meet the index by scaling the vol and the jumps past their bounds, and these two do not.
+        self.by_levels = self._searched and all(
+            key in recipe.free and not any(covers(bound, key) for bound in recipe.bounds) for key in _LEVELS
+        )
         if self._groups > 1:
             self.parameters.append(Parameter(DISPERSION, 0.7, 0.0, 3.0, 0.5))
         # The closed form knows one recovery. Its error in a drifting chain is a factor that the true index then sets.
@@ -62,7 +69,7 @@ class AffinePool:
     @property
     def unknowns(self) -> int:
         """How many parameters the pool adds to a fit."""
-        solved = bool(self._index) if self._searched else len(self._scaled) + sum(self._scaled)
+        solved = bool(self._index and not self.by_levels) if self._searched else len(self._scaled) + sum(self._scaled)
         return solved + sum(parameter.key != _SEVERITY for parameter in self.parameters)
 
     def solved(self, run: Run, values: Floats) -> IntensityRun:
@@ -73,8 +80,10 @@ class AffinePool:
         if _SEVERITY in searched:
             searched[_SEVERITY] *= self._error_of_the_closed_form(run, searched)
         solved, spreads = self._solve(run, searched)
-        keys = {"own", "own_initial"} | ({"loading"} if self._searched or any(self._scaled) else set())
+        stays = [group.loading for group in solved.pool] == [getattr(group, "loading", None) for group in run.pool]
+        keys = {"own", "own_initial"} if stays else {"own", "own_initial", "loading"}
         found: dict[str, object] = {DISPERSION: searched[DISPERSION]} if DISPERSION in searched else {}
+        found |= _levels(solved, 1.0) if self.by_levels else {}
         for n, group in enumerate(solved.pool):
             found |= {f"pool[{n}].{k}": v for k, v in group.model_dump(include=keys, exclude_none=True).items()}
         fit = CreditFit(solved, found, self._index, remarks=[*self._remarks], unknowns=self.unknowns)
@@ -90,7 +99,7 @@ class AffinePool:
 
     @property
     def _main_quote(self) -> int:
-        return int(np.argmin([abs(quote.maturity - _MAIN_TENOR) for quote in self._index]))
+        return int(np.argmin([abs(quote.maturity - self._main_life) for quote in self._index]))
 
     def _by_key(self, values: Floats) -> dict[str, float]:
         return {parameter.key: float(value) for parameter, value in zip(self.parameters, values, strict=True)}
@@ -114,33 +123,41 @@ class AffinePool:
             split = tuple(run.pool[0].model_copy(update={"names": int(count)}) for count in counts)
             run = run.model_copy(update={"pool": split})
         names = AffineNames(run, self._curves.recovering(mean_recoveries(run)), searched.get(_SEVERITY, 1.0))
-        solution = self._of_names(names, self._names) if self._names else self._of_index(names, sizes, searched)
-        return changed(run, {"pool": names.groups(*solution)}), names.legs(*solution)[0]
+        solution, level = (
+            (self._of_names(names, self._names), 1.0) if self._names else self._of_index(names, sizes, searched)
+        )
+        keys: dict[str, object] = {"pool": names.groups(solution.scales, level * solution.initials)}
+        return changed(run, keys | (_levels(run, level) if self.by_levels else {})), names.legs(*solution, level)[0]
 
-    def _of_index(self, names: AffineNames, sizes: Floats, searched: Mapping[str, float]) -> Solution:
-        """The groups keep their proportions, in scale and at the start alike."""
+    def _of_index(self, names: AffineNames, sizes: Floats, searched: Mapping[str, float]) -> tuple[Solution, float]:
+        """The groups keep their proportions, in scale and at the start alike. Also gives the multiple of the levels."""
         scales = names.scales * sizes
         shares = scales / names.scales.mean() if scales.any() else sizes
         weights = np.array([group.names for group in names.run.pool]) * names.run.name_weights
 
-        def ratios(scale: Floats | float, initial: Floats | float) -> Floats:
+        def ratios(scale: Floats | float, initial: Floats | float, level: float = 1.0) -> Floats:
             """The index is the mean of its names' spreads, weighted by their annuities."""
-            spreads, annuities = names.legs(scale * scales, initial * shares)
+            spreads, annuities = names.legs(scale * scales, initial * shares, level)
             quoted = [par_spread_bp(quote, each) for quote, each in zip(self._index, weights @ annuities, strict=True)]
             return np.asarray(weights @ (annuities * spreads) / (weights @ annuities) / quoted)
 
         if self._searched:
             start = searched[_START]
-            size = multiple_for(lambda x: float(ratios(x, x * start)[self._main_quote]), 1e-11) if self._index else 1.0
-            return Solution(size * scales, size * start * shares)
+
+            def main(x: float) -> float:
+                return float((ratios(1.0, start, x) if self.by_levels else ratios(x, x * start))[self._main_quote])
+
+            multiple = multiple_for(main, 1e-11) if self._index else 1.0
+            size = 1.0 if self.by_levels else multiple
+            return Solution(size * scales, size * start * shares), multiple / size
         emphasis = np.where(np.arange(len(self._index)) == self._main_quote, _MAIN_WEIGHT, 1.0)
         first = Solution(np.ones(1), np.full(1, rough_spread_bp(self._index[0]) / 1e4))
         most = names.most_scale / max(float(scales.max()), 1e-9)
         scale, initial = solve(lambda a, b: (emphasis * (ratios(a, b) - 1))[None], first, most, self._scaled)
-        return Solution(scale * scales, initial * shares)
+        return Solution(scale * scales, initial * shares), 1.0
 
     def _of_names(self, names: AffineNames, quoted: QuotedNames) -> Solution:
-        emphasis, distances = np.zeros(self._targets.shape), np.abs(self._curves.knots - _MAIN_TENOR)
+        emphasis, distances = np.zeros(self._targets.shape), np.abs(self._curves.knots - self._main_life)
         for row, columns in zip(emphasis, quoted.columns, strict=True):
             row[columns], row[min(columns, key=lambda column: distances[column])] = 1.0, _MAIN_WEIGHT
 
@@ -153,12 +170,18 @@ class AffinePool:
         return solve(misses, start, names.most_scale, self._scaled)
 
 
+def _levels(run: IntensityRun, multiple: float) -> dict[str, object]:
+    return {key: multiple * getattr(run.market.eckner, key.rpartition(".")[2]) for key in _LEVELS}
+
+
 def _check(day: Evidence, recipe: Recipe, drifts: bool) -> None:
     index = any(quote.is_index for quote in day.quotes)
     if bare := [name.label for name in day.names if not name.spreads_bp]:
         raise InputError(f"{bare[0]} has no CDS spreads, which --curves two-parameter needs of every name. Add them.")
     if not (recipe.free or day.names or index):
         raise InputError("there is no index quote to fit the names to. Add one, or name keys to fit with --free.")
+    if not recipe.free and recipe.curves == "steps" and "curves" in recipe.model_fields_set:
+        raise InputError("--curves steps needs CDS spreads in --names. Give them, or leave out the flag.")
     if day.names and drifts and not index:
         raise InputError(
             "recoveries: they depend on the order of defaults, so only the index can tell what a name's spread means. "

@@ -32,7 +32,9 @@ def with_unit_loading(found: CreditFit, free: Sequence[Parameter]) -> CreditFit:
     found = replace(found, unknowns=found.unknowns and found.unknowns - 1)
     mean, keys = mean_loading(run), market_at_unit_loading(run)
     if not mean or any(not each.low <= keys[each.key] <= each.high for each in free if each.key in keys):
-        return found
+        said = ", ".join(f"{key} {value:.4g}" for key, value in keys.items())
+        remark = f"The mean loading is {mean:.3g}, which bounds do not limit. At 1 the same fit has {said}."
+        return replace(found, remarks=[*found.remarks, remark])
     keys |= {f"pool[{n}].loading": group.loading / mean for n, group in enumerate(run.pool)}
     try:
         return replace(found, run=changed(run, keys), values={**found.values, **keys})

@@ -98,6 +98,7 @@ def backward(sources: Sources, workshop: Workshop) -> list[Exhibit]:
             ),
             notes=(
                 f"Ours is calibrate {_PRESET}: the paper's model, with recoveries that decline as defaults mount.",
+                *["The paper prints no RMSE for its first five dates. Those are from its prices."] * bool(printed),
                 *ages,
                 _IN_SAMPLE,
             ),

@@ -26,7 +26,7 @@ _MODELS = {f"{model['name']}, {recoveries}": (recoveries, model) for recoveries,
 _BUMP = 1e-3
 _CHAIN = (
     "Of his chain of recoveries he prints only the 80% chance of staying. Ours starts and moves evenly otherwise. That "
-    "widens the 3-7% tranche far more than his does, so our E++ is not his."
+    "makes our E++ another model than his: at his parameters its 3-7% tranche is far wider."
 )
 
 
@@ -68,6 +68,13 @@ def five_years(sources: Sources, workshop: Workshop) -> list[Exhibit]:
         for key in _MODELS[name][1]["market"]:
             ours, his = values[f"market.eckner.{key}"], printed.get("market", {}).get(key)
             parameters.append(Entry(labels=(key, name), unit="", ours=ours, published=his))
+    limits = [
+        f"Our mean jump is {size:.3g} a year, so a common jump soon defaults most of the pool. calibrate eckner "
+        "--bound market.eckner.jump_mean=0:0.3 keeps it near his."
+        for _, fit, _ in fits[:1]
+        if isinstance(fit.run, IntensityRun)
+        and (size := market_at_unit_loading(fit.run)["market.eckner.jump_mean"]) > 1
+    ]
     unknowns = max(fit.unknowns or 0 for _, fit, _ in fits)
     return [
         Exhibit(
@@ -87,7 +94,10 @@ def five_years(sources: Sources, workshop: Workshop) -> list[Exhibit]:
             title="The fitted parameters",
             headers=("Parameter", "Model"),
             entries=tuple(parameters),
-            notes=("They are for a mean loading of 1. Six quotes do not determine them: others fit as well.",),
+            notes=(
+                *limits,
+                "They are for a mean loading of 1. One day's quotes do not determine them: others fit as well.",
+            ),
         ),
     ]
 

@@ -46,7 +46,8 @@ CONTENDERS = (
         "shi-chadam",
         "Equal names with t factors. Their mean, their deviation and rho are free.",
         "shi-itraxx-2004-08-23",
-        start=lambda quotes: {"market.common.mean": 0.4, "market.common.std": 0.1},  # near a fit to the CDX
+        ("pool.rho", "market.common.mean", "market.common.std"),
+        lambda quotes: {"market.common.mean": 0.4, "market.common.std": 0.1},  # near a fit to the CDX
     ),
     Contender(
         "copula",

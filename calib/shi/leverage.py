@@ -59,6 +59,8 @@ def from_balance_sheets(sheets: BalanceSheets, prices: Prices, window: Sequence[
 
     A sheet without a date is of the window's last price. The volatility is that of equity plus debt, over the window.
     """
+    if not prices:
+        raise PricingError("it is not in the prices file")
     dates = [day for day in window if day in prices]
     _require_dates(len(dates))
     calendar, levels = np.array(list(prices), "datetime64[D]"), np.array(list(prices.values()))

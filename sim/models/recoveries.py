@@ -34,7 +34,7 @@ class Recoveries(Table):
         for key in unused[self.model]:
             if getattr(self, key) is not None:
                 raise KeyProblem(
-                    key, f"{self.model} recoveries have no use for it. Remove it, or set recoveries.model."
+                    key, f"{self.model} recoveries have no use for it. Remove it, or replace the whole table."
                 )
         if self.decline is not None and (self.probabilities or self.transition):
             raise KeyProblem("decline", "it sets the probabilities and the transition. Give it, or those.")

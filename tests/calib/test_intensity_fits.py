@@ -62,6 +62,15 @@ def test_the_preset_knows_the_life_and_the_defaults_of_series_9(date, years, nam
     )
 
 
+@pytest.mark.parametrize(("series", "detach", "years"), [("S9", 7, 2.54), ("", 7, 2.54), ("9", 6, 5), ("13", 7, 5)])
+def test_series_9_is_known_by_its_name_or_date_and_by_its_tranches(tmp_path, series, detach, years):
+    path = tmp_path / "q.csv"
+    path.write_text(f"date,series,maturity,attach_pct,detach_pct,spread_bp\n2010-06-08,{series},5,3,{detach},900\n")
+    run = sim.load_run(BACKWARD)
+    (day,) = plan_study(run, read_quotes(path, PLAIN), None, None, Recipe.of(run)).days
+    assert day.quotes[0].maturity == pytest.approx(years, abs=0.005)
+
+
 def test_a_flag_comes_before_the_presets_table():
     assert _day("2009-01-08", years_left={5: 4.5}).quotes[-1].maturity == 4.5
     run = sim.load_run(BACKWARD)
@@ -72,6 +81,7 @@ def test_a_flag_comes_before_the_presets_table():
 
 def test_eckners_fit_at_five_years_is_as_close_as_his():
     (fit,) = calib.calibrate("eckner", quotes=MARKIT, maturities=[5], threads=1).dates
+    assert fit.run.pool[0].loading == 1  # so the bounds mean what they say
     inside = [quote for quote in fit.quotes if quote.fitted]
     assert {quote.maturity for quote in inside} == {5}
     assert inside[0].model == pytest.approx(49, abs=MATCHED_BP)
@@ -122,6 +132,14 @@ def test_a_curve_out_of_reach_keeps_its_five_years_and_says_so(tmp_path):
     (fit,) = calib.calibrate("eckner-2005-12-05", quotes=quotes).dates
     assert [quote.matched for quote in fit.quotes] == [False, True]
     assert "not matched" in fit.quotes[0].note
+
+
+def test_one_tight_quote_lowers_the_loading_once_the_start_is_spent(tmp_path):
+    (fit,) = calib.calibrate(
+        "eckner-2005-12-05", quotes=write_quotes(tmp_path / "q.csv", [",5,0,100,0,20,running,"])
+    ).dates
+    assert fit.quotes[0].model == pytest.approx(20, abs=MATCHED_BP)
+    assert fit.run.pool[0].own_initial == 0
 
 
 def test_coarse_prices_are_near_enough_to_steer_a_search():

@@ -20,7 +20,8 @@ def test_the_printed_prices_give_the_printed_errors():
 
 def test_the_preset_is_fitted_again_and_beats_the_printed_fit():
     start = sim.load_run(PRESET, overrides={"pool.rho": 0.54})
-    (fit,) = calib.calibrate(start, quotes="itraxx-2004-08-23").dates
+    free = ["pool.rho", "market.common.mean", "market.common.std"]
+    (fit,) = calib.calibrate(start, quotes="itraxx-2004-08-23", free=free, misses="relative").dates
     assert list(fit.parameters.values()) == pytest.approx([0.547, 1.0063, 0.6285], abs=1e-3)  # the preset's digits
     ours = relative_rmse([100 * (quote.model / quote.market - 1) for quote in fit.quotes])
     assert ours < relative_rmse(published("shi")["itraxx"]["t"]["error_pct"]) / 10
