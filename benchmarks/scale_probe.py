@@ -8,8 +8,8 @@ import time
 
 import numpy as np
 
-from mpi_jobs.launcher import connect, detect_launch
-from mpi_jobs.ranks import Ranks
+from mpi_jobs.cluster.launcher import connect, detect_launch
+from mpi_jobs.cluster.ranks import Ranks
 from sim.montecarlo.rounds import Accumulator
 from sim.montecarlo.tally import LIMBS, Tally
 

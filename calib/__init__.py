@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from calib.calibration import calibrate as calibrate
-    from calib.correlation import Correlations as Correlations
-    from calib.correlation import implied_correlations as implied_correlations
+    from calib.correlation.implied import Correlations as Correlations
+    from calib.correlation.implied import implied_correlations as implied_correlations
     from calib.firm_statistics import estimate_firms as estimate_firms
     from calib.hedges.outcome import Position as Position
     from calib.hedges.outcome import Risk as Risk
@@ -43,7 +43,7 @@ _HOMES = {
     **dict.fromkeys(("Position", "Risk"), "calib.hedges.outcome"),
     **dict.fromkeys(("Premia", "risk_premia"), "calib.premia"),
     "Dialect": "calib.tables.dialect",
-    **dict.fromkeys(("Correlations", "implied_correlations"), "calib.correlation"),
+    **dict.fromkeys(("Correlations", "implied_correlations"), "calib.correlation.implied"),
     **dict.fromkeys(("Calibration", "DateFit", "NameFit", "OptionFit", "QuoteFit"), "calib.outcome"),
 }
 __all__ = sorted(_HOMES)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from calib.parameters import covers
+from calib.fitting.parameters import covers
 from sim.complaints import first_complaint
 from sim.errors import InputError
 from sim.models.run import Run

@@ -7,8 +7,8 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mpi_jobs.files.result import read_result, write_result
     from mpi_jobs.report.sources import figures
-    from mpi_jobs.result_file import read_result, write_result
 
 __all__ = ["figures", "read_result", "write_result"]
 
@@ -17,4 +17,4 @@ def __getattr__(name: str) -> Any:
     # Loaded on demand: a command sets up its process before numpy is imported, and a worker needs no HDF5.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return resolve_name(f"mpi_jobs.{'report.sources' if name == 'figures' else 'result_file'}:{name}")
+    return resolve_name(f"mpi_jobs.{'report.sources' if name == 'figures' else 'files.result'}:{name}")

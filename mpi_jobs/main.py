@@ -4,8 +4,8 @@ import gc
 import sys
 from typing import NoReturn
 
-from mpi_jobs import signals
-from mpi_jobs.launcher import LauncherMismatch, connect, detect_launch, keep_libraries_serial
+from mpi_jobs.cluster import signals
+from mpi_jobs.cluster.launcher import LauncherMismatch, connect, detect_launch, keep_libraries_serial
 
 
 def tranchesim() -> NoReturn:
@@ -30,7 +30,7 @@ def _main(command: str | None) -> NoReturn:
     launch = None if name == "batch" else detect_launch()  # a batch script inherits the variables of its submitter
     if name == "doctor" and launch and launch.rank:
         if set(sys.argv[2:]) <= {"--json"}:  # else the first copy prints help or a refusal, and calls no roll
-            from mpi_jobs.roll_call import call_roll
+            from mpi_jobs.cluster.roll_call import call_roll
 
             call_roll()
         sys.exit(0)
@@ -45,7 +45,7 @@ def _main(command: str | None) -> NoReturn:
 
     ranks = None
     if communicator is not None:
-        from mpi_jobs.ranks import Ranks
+        from mpi_jobs.cluster.ranks import Ranks
 
         ranks = Ranks(communicator)
         if ranks.rank:
@@ -56,7 +56,7 @@ def _main(command: str | None) -> NoReturn:
     try:
         if name != "batch":  # which must live to requeue its job
             signals.act_at_once()
-        from mpi_jobs.commands import run_command
+        from mpi_jobs.commands.cli import run_command
 
         status = run_command(command, ranks, launched=launch is not None)
     except signals.Stop as stop:

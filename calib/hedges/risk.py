@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.correlation import implied_correlations
+from calib.correlation.implied import implied_correlations
 from calib.hedges.book import Book, with_contracts
 from calib.hedges.bumps import NotApplicable, intensity_bump
 from calib.hedges.measures import MEASURES, Measure, difference

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from calib.credit_fit import CreditFit
-from calib.parameters import Parameter
+from calib.credit.fit import CreditFit
+from calib.fitting.parameters import Parameter
 from calib.quoted import changed
 from sim.errors import InputError
 from sim.models.intensity import IntensityRun

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from calib.credit_fit import FIT_STREAM
+from calib.credit.fit import FIT_STREAM
+from calib.credit.unknowns import structural
 from calib.names.curves import Background, CdsCurves
 from calib.quoted import changed
-from calib.unknowns import structural
 from calib.workshop import Workshop
 from sim.analytic.affine import log_transform
 from sim.arrays import Floats, Ints

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from calib.days import Evidence
-from calib.interpolation import Box, Root, interpolate
+from calib.fitting.interpolation import Box, Root, interpolate
 from calib.names.curves import Background, CdsCurves, mean_recoveries, single_name_run
 from calib.names.pool import FITTED_KEY
 from calib.outcome import NameFit

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from calib.credit_fit import match
+from calib.credit.fit import match
+from calib.credit.unknowns import CATASTROPHE, Barrier, Intensities
 from calib.observations import CreditQuote
 from calib.papers.cgy_series import BENCHMARK, MODELS, NO_CATASTROPHE, NO_JUMPS, series_run
 from calib.papers.comparison import SAMPLING_NOTE, each
 from calib.papers.exhibit import Entry, Exhibit, Sources
 from calib.papers.published import published
 from calib.quoted import changed, with_contracts
-from calib.unknowns import CATASTROPHE, Barrier, Intensities
 from calib.workshop import Workshop
 from sim.arrays import Floats
 from sim.contracts.curve import Curve

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from calib.credit.unknowns import CATASTROPHE
 from calib.date_fit import fit_date
 from calib.outcome import DateFit, QuoteFit
 from calib.papers.cgy_series import (
@@ -21,7 +22,6 @@ from calib.papers.cgy_series import (
 from calib.papers.comparison import SAMPLING_NOTE, fit_all, is_index, rmse, side_by_side, tranches
 from calib.papers.exhibit import Entry, Exhibit, Sources
 from calib.papers.published import published
-from calib.unknowns import CATASTROPHE
 from calib.workshop import Workshop
 
 Fits = Mapping[str, DateFit]  # of one date, by model

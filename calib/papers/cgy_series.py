@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable, Mapping
 
+from calib.credit.unknowns import structural
 from calib.date_fit import DateJob
 from calib.days import days_of
 from calib.observations import CreditQuote, Dated
@@ -11,7 +12,6 @@ from calib.papers.exhibit import Sources
 from calib.quoted import changed
 from calib.recipe import Recipe
 from calib.tables.quotes import read_quotes
-from calib.unknowns import structural
 from sim.errors import InputError
 from sim.models.structural import StructuralRun
 from sim.runfile import load_run, presets

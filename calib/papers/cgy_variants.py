@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.credit.unknowns import structural
 from calib.date_fit import DateJob, fit_date
-from calib.market_fit import fit_market, model_vols
+from calib.market.fit import fit_market, model_vols
 from calib.observations import OptionQuote
 from calib.outcome import DateFit
 from calib.papers.cgy_series import (
@@ -23,7 +24,6 @@ from calib.papers.comparison import SAMPLING_NOTE, fit_all, root_mean_square, si
 from calib.papers.exhibit import Entry, Exhibit, Sources
 from calib.papers.published import published
 from calib.quoted import changed
-from calib.unknowns import structural
 from calib.workshop import Workshop
 from sim.models.structural import StructuralRun
 

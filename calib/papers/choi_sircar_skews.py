@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from calib.market_starts import spread
+from calib.market.starts import spread
+from calib.market.surface import Surface
 from calib.observations import Dated, OptionQuote
 from calib.outcome import DateFit
 from calib.papers.exhibit import Entry, Exhibit, Sources
-from calib.surface import Surface
 from calib.tables.options import read_options
 from sim.errors import PricingError
 from sim.models.intensity import Equity, IntensityMarket

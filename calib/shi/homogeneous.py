@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.least_squares import Fit, fit
+from calib.fitting.least_squares import Fit, fit
+from calib.fitting.parameters import Parameter
 from calib.observations import CreditQuote
-from calib.parameters import Parameter
 from calib.quoted import as_quoted, changed, price_of
 from calib.workshop import Workshop
 from sim.analytic.shi_chadam import price_with_shared_own

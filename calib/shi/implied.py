@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.least_squares import fit
-from calib.parameters import Parameter
+from calib.fitting.least_squares import fit
+from calib.fitting.parameters import Parameter
+from calib.market.surface import LEAST_PRICE
 from calib.shi.chain import Expiry
 from calib.shi.vix import vix_like
-from calib.surface import LEAST_PRICE
 from sim.analytic.black import implied_vols
 from sim.analytic.shi_firm import out_of_the_money
 from sim.analytic.smile import Smile

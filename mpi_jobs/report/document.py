@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from matplotlib.figure import Figure
 
 from calib.tables.export import Value, table_bytes
-from mpi_jobs.tables import with_error
+from mpi_jobs.terminal.tables import with_error
 
 ERROR = "s.e."  # the header of the standard errors of the column before
 

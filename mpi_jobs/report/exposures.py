@@ -22,7 +22,7 @@ from mpi_jobs.report.drawing import (
     series,
     zero_line,
 )
-from mpi_jobs.risk_tables import NOTIONAL, contract_name
+from mpi_jobs.terminal.risk import NOTIONAL, contract_name
 
 _MOST_BARS = 15
 _MEASURES = {

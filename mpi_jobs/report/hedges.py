@@ -22,7 +22,7 @@ from mpi_jobs.report.document import (
 from mpi_jobs.report.exposures import deltas_chart, positions_charts, sensitivities_chart
 from mpi_jobs.report.prices import opening, prices_table
 from mpi_jobs.report.provenance import described, how_to_repeat, method_facts, run_among
-from mpi_jobs.risk_tables import NOTIONAL, amount, contract_name, risk_table, sensitivity_title
+from mpi_jobs.terminal.risk import NOTIONAL, amount, contract_name, risk_table, sensitivity_title
 
 _MOST_GROUPS = 10  # that a table lists for each measure
 _MOST_COLUMNS = 7

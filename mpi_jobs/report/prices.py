@@ -25,7 +25,7 @@ from mpi_jobs.report.drawing import BARS, MOST_SERIES, beside, categories, chart
 from mpi_jobs.report.losses import loss_blocks
 from mpi_jobs.report.provenance import described, how_to_repeat, method_facts
 from mpi_jobs.report.traces import trace_blocks
-from mpi_jobs.tables import contract_terms, tranche_name
+from mpi_jobs.terminal.tables import contract_terms, tranche_name
 from sim.results import Quote, Result
 
 _SMALLEST_SPREAD_BP = 1e-3  # that a logarithmic axis stretches to

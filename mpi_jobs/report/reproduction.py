@@ -19,7 +19,7 @@ from mpi_jobs.report.document import (
 )
 from mpi_jobs.report.exhibits import exhibit_charts
 from mpi_jobs.report.provenance import how_to_repeat
-from mpi_jobs.reproduction_tables import entry_figures
+from mpi_jobs.terminal.reproduction import entry_figures
 
 
 def reproduction_report(found: Reproduction, origin: Origin) -> Report:

@@ -10,8 +10,12 @@ from matplotlib.figure import Figure
 from calib.hedges.outcome import Risk
 from calib.outcome import Calibration
 from calib.papers.exhibit import Reproduction
-from mpi_jobs.calibration_file import stored_calibration
-from mpi_jobs.hdf5 import CALIBRATION, REPRODUCTION, RESULT, RISK, SWEEP, opened, read_dataset
+from mpi_jobs.files.calibration import stored_calibration
+from mpi_jobs.files.hdf5 import CALIBRATION, REPRODUCTION, RESULT, RISK, SWEEP, opened, read_dataset
+from mpi_jobs.files.reproduction import stored_reproduction
+from mpi_jobs.files.result import stored_result
+from mpi_jobs.files.risk import stored_risk
+from mpi_jobs.files.sweep import Sweep, stored_sweep
 from mpi_jobs.report.calibration import calibration_report
 from mpi_jobs.report.document import Chart, Origin, Report
 from mpi_jobs.report.drawing import house_style
@@ -19,10 +23,6 @@ from mpi_jobs.report.hedges import hedges_report
 from mpi_jobs.report.prices import prices_report
 from mpi_jobs.report.reproduction import reproduction_report
 from mpi_jobs.report.sweep import sweep_report
-from mpi_jobs.reproduction_file import stored_reproduction
-from mpi_jobs.result_file import stored_result
-from mpi_jobs.risk_file import stored_risk
-from mpi_jobs.sweep_file import Sweep, stored_sweep
 from sim.errors import InputError
 from sim.results import Result
 from sim.version import __version__

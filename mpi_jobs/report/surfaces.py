@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpi_jobs.files.sweep import Sweep, cell
 from mpi_jobs.report.document import (
     Chart,
     a_few,
@@ -25,8 +26,7 @@ from mpi_jobs.report.drawing import (
     series,
 )
 from mpi_jobs.report.units import unit_of_key
-from mpi_jobs.sweep_file import Sweep, cell
-from mpi_jobs.tables import tranche_name
+from mpi_jobs.terminal.tables import tranche_name
 from sim.arrays import Floats
 
 _FEWEST_FOR_CONTOURS = 4

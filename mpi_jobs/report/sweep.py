@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from calib.sweep import Point
+from mpi_jobs.commands.sweep import parse_axes
+from mpi_jobs.files.sweep import Sweep, sweep_table
 from mpi_jobs.report.document import (
     ERROR,
     Alert,
@@ -22,8 +24,6 @@ from mpi_jobs.report.document import (
 )
 from mpi_jobs.report.provenance import described, how_to_repeat, run_among
 from mpi_jobs.report.surfaces import Surface, contours_chart, is_numeric, lines_chart, surfaces_of, value_text
-from mpi_jobs.sweep_command import parse_axes
-from mpi_jobs.sweep_file import Sweep, sweep_table
 
 _MOST_PANELS, _MOST_COLUMNS, _MOST_ROWS = 9, 7, 40
 

@@ -11,10 +11,10 @@ from scipy.special import comb, ndtr, ndtri
 
 import calib
 import sim
-from calib.base_curve import interpolated
+from calib.correlation.base_curve import interpolated
+from calib.correlation.reference_hazards import result_hazards
+from calib.correlation.skew import market_skew
 from calib.observations import CreditQuote
-from calib.reference_hazards import result_hazards
-from calib.skew import market_skew
 from calib.workshop import Workshop
 from sim.contracts.terms import Tranche
 from sim.montecarlo.workers import Threads

@@ -8,10 +8,10 @@ import calib
 import sim
 from calib.calibration import read_study
 from calib.conversion import convert_quote
+from calib.credit.unknowns import Intensities
 from calib.recipe import Recipe
 from calib.tables.clean import clean_quotes
 from calib.tables.quotes import read_quotes
-from calib.unknowns import Intensities
 from tests.sim.contracts.isda_engine import isda_price
 from tests.sim.contracts.pools import copula_run, structural_run
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import sim
 from calib.conversion import convert_quote
-from mpi_jobs.convert_command import convert
+from mpi_jobs.commands.convert import convert
 from sim.contracts.curve import Curve
 from tests.sim.contracts.isda_engine import isda_price
 

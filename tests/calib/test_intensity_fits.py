@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import calib
 import sim
-from calib.coarse import CoarsePrices
+from calib.credit.coarse import CoarsePrices
 from calib.days import plan_study
 from calib.names.dispersion import lognormal_groups
 from calib.papers.published import published

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import fsolve, nnls
 
-from calib.interpolation import Box, interpolate, linear_root
+from calib.fitting.interpolation import Box, interpolate, linear_root
 from sim.montecarlo.workers import Threads
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pytest
 
-from calib.least_squares import fit
-from calib.parameters import Parameter
+from calib.fitting.least_squares import fit
+from calib.fitting.parameters import Parameter
 from sim.arrays import Floats
 from sim.errors import PricingError
 from sim.montecarlo.workers import Threads

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import sim
-from calib import market_fit
-from calib.market_fit import MarketFit, fit_market, model_vols, option_rmse
+from calib.market import market_fit
+from calib.market.fit import MarketFit, fit_market, model_vols, option_rmse
+from calib.market.surface import Surface
 from calib.observations import OptionQuote
-from calib.surface import Surface
 from sim.errors import InputError, PricingError
 from sim.models.run import Run
 from sim.montecarlo.workers import Threads

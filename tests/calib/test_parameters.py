@@ -2,7 +2,7 @@
 
 import pytest
 
-from calib.parameters import Parameter, check_patterns, covers, parameters, with_values
+from calib.fitting.parameters import Parameter, check_patterns, covers, parameters, with_values
 from sim.errors import InputError
 from sim.runfile import load_market, load_run, presets
 

@@ -12,7 +12,7 @@ import sim
 from calib.papers.eckner_premia import PART
 from calib.papers.exhibit import Sources
 from calib.workshop import Workshop
-from mpi_jobs.premia_command import premia as command
+from mpi_jobs.commands.premia import premia as command
 from sim.montecarlo.workers import Threads
 
 STORED = Path(__file__).parents[1] / "data" / "formats" / "physical-v1.toml"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sim
-from mpi_jobs.result_file import read_result
-from mpi_jobs.tables import print_result
+from mpi_jobs.files.result import read_result
+from mpi_jobs.terminal.tables import print_result
 from sim.models.structural import Sampling
 from sim.runfile import presets
 

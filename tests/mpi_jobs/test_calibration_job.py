@@ -8,8 +8,8 @@ import h5py
 
 import calib
 import sim
-from mpi_jobs.calibration_file import stored_calibration
-from mpi_jobs.hdf5 import CALIBRATION, opened
+from mpi_jobs.files.calibration import stored_calibration
+from mpi_jobs.files.hdf5 import CALIBRATION, opened
 from tests.calib.quote_files import write_quotes
 
 SETTINGS = {"pool.names": 25, "run.engine": "auto", "run.sampling": "stratified", "contracts.tranches": []}

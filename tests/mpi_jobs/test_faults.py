@@ -15,11 +15,12 @@ import h5py
 import numpy as np
 import pytest
 
-from mpi_jobs import read_result, signals, write_result
-from mpi_jobs.atomic import claim, write_atomically
-from mpi_jobs.continuation import Identity
-from mpi_jobs.hdf5 import SWEEP, opened
-from mpi_jobs.journal import journal
+from mpi_jobs import read_result, write_result
+from mpi_jobs.cluster import signals
+from mpi_jobs.files.atomic import claim, write_atomically
+from mpi_jobs.files.hdf5 import SWEEP, opened
+from mpi_jobs.jobs.continuation import Identity
+from mpi_jobs.jobs.journal import journal
 from sim import InputError, load_run, price
 from tests.faults import file_size_limit, small_disk, without_locks, without_privilege
 
@@ -85,7 +86,7 @@ def test_a_running_job_keeps_out_a_second_job_but_no_reader(shell, file):
 
 def test_a_claim_waits_for_a_dying_holder_and_clears_what_it_left(shell, file):
     script = (
-        "import os, time; from pathlib import Path; from mpi_jobs.atomic import claim\n"
+        "import os, time; from pathlib import Path; from mpi_jobs.files.atomic import claim\n"
         "with claim(Path('out/a.h5')): print(flush=True); time.sleep(0.2); os.kill(os.getpid(), 9)"
     )
     with shell.start("python", "-c", script) as holder:

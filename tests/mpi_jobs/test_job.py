@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from mpi_jobs import read_result, write_result
-from mpi_jobs.job import default_output, earlier_result
+from mpi_jobs.jobs.price import default_output, earlier_result
 from sim import InputError, load_run, price
 from sim.montecarlo.workers import Threads
 from sim.pricing import price_in

@@ -1,13 +1,14 @@
 import pytest
 
 from mpi_jobs import read_result
-from mpi_jobs.launcher import default_threads
+from mpi_jobs.cluster.launcher import default_threads
 from sim import price
 from sim.montecarlo.workers import available_cores
 
 # The real entry point, with a task that fails on the last of four ranks, two levels down the tree.
 FAILING_JOB = """
-from mpi_jobs import commands, main
+from mpi_jobs.commands import commands
+from mpi_jobs import main
 
 
 class Task:

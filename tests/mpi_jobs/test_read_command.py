@@ -1,7 +1,7 @@
 import pytest
 from click.testing import CliRunner
 
-from mpi_jobs.read_command import read
+from mpi_jobs.commands.read import read
 from sim import InputError
 
 

@@ -12,10 +12,10 @@ import pytest
 import calib
 import sim
 from calib.papers.catalogue import MODULES
-from mpi_jobs import signals
-from mpi_jobs.commands import run_command
-from mpi_jobs.hdf5 import REPRODUCTION, opened
-from mpi_jobs.reproduction_file import stored_reproduction
+from mpi_jobs.cluster import signals
+from mpi_jobs.commands.cli import run_command
+from mpi_jobs.files.hdf5 import REPRODUCTION, opened
+from mpi_jobs.files.reproduction import stored_reproduction
 
 QUOTES = "maturity,tranche,quote\n0.5,Index,80bp\n0.5,0-3%,1200bp\n0.5,15-30%,60bp\n"
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mpi_jobs import read_result, write_result
-from mpi_jobs.atomic import check_writable
+from mpi_jobs.files.atomic import check_writable
 from sim import InputError, __version__, load_run, price
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"

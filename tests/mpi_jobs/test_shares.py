@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from mpi_jobs import read_result, write_result
-from mpi_jobs.job import earlier_result
-from mpi_jobs.shares import joined
+from mpi_jobs.jobs.price import earlier_result
+from mpi_jobs.jobs.shares import joined
 from sim import InputError, load_run, price
 
 

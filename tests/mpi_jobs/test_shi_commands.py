@@ -4,10 +4,10 @@ from click.testing import CliRunner
 
 import sim
 from calib.shi import synthetic
-from mpi_jobs.loadings_command import loadings
-from mpi_jobs.process import Process
-from mpi_jobs.shi_flags import check_run_file
-from mpi_jobs.vix_command import vix
+from mpi_jobs.cluster.process import Process
+from mpi_jobs.commands.loadings import loadings
+from mpi_jobs.commands.shi_flags import check_run_file
+from mpi_jobs.commands.vix import vix
 
 
 def printed_by(command, *words):

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from mpi_jobs.calibration_file import stored_calibration
-from mpi_jobs.hdf5 import CALIBRATION, SWEEP, opened
-from mpi_jobs.sweep_file import stored_sweep
+from mpi_jobs.files.calibration import stored_calibration
+from mpi_jobs.files.hdf5 import CALIBRATION, SWEEP, opened
+from mpi_jobs.files.sweep import stored_sweep
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from mpi_jobs.launcher import default_threads
+from mpi_jobs.cluster.launcher import default_threads
 
 # The real entry point, which then says how many threads the process has started since MPI did.
 COUNTING_JOB = """

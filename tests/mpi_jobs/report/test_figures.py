@@ -18,12 +18,12 @@ from calib.papers.exhibit import Entry, Exhibit, Reproduction
 from calib.recipe import Recipe
 from calib.sweep import Point
 from mpi_jobs import figures
+from mpi_jobs.commands.sweep import parse_axes
+from mpi_jobs.files.sweep import Sweep
 from mpi_jobs.report.calibration import calibration_report
 from mpi_jobs.report.document import Alert, Chart, Listing, Origin
 from mpi_jobs.report.intensities import intensities
 from mpi_jobs.report.sources import report_of
-from mpi_jobs.sweep_command import parse_axes
-from mpi_jobs.sweep_file import Sweep
 
 FORMATS = Path(__file__).parents[2] / "data" / "formats"
 

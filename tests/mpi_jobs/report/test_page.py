@@ -18,9 +18,9 @@ import pytest
 import sim
 from calib.papers.exhibit import Entry, Exhibit, Reproduction
 from mpi_jobs import write_result
+from mpi_jobs.commands.report import report
 from mpi_jobs.report.page import page
 from mpi_jobs.report.sources import report_of
-from mpi_jobs.report_command import report
 from tests.conftest import Shell
 
 FORMATS = Path(__file__).parents[2] / "data" / "formats"

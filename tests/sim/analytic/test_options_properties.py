@@ -129,5 +129,5 @@ def test_bad_input_is_refused(run, changes, message):
 
 
 def test_the_command_line_imports_neither_numba_nor_scipy():
-    code = "import sys, mpi_jobs.commands; assert not {'numba', 'scipy'} & set(sys.modules)"
+    code = "import sys, mpi_jobs.commands.cli; assert not {'numba', 'scipy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

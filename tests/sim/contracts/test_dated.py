@@ -11,8 +11,8 @@ import pytest
 import QuantLib as ql
 
 import sim
-from mpi_jobs.result_file import read_result, write_result
-from mpi_jobs.tables import print_result
+from mpi_jobs.files.result import read_result, write_result
+from mpi_jobs.terminal.tables import print_result
 from sim.runfile import run_text
 from tests.sim.contracts.isda_engine import isda_price
 from tests.sim.contracts.pools import copula_run, intensity_run, structural_run

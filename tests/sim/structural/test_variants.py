@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sim
-from calib.unknowns import Barrier
+from calib.credit.unknowns import Barrier
 from sim.structural.grid import default_steps_per_year
 from sim.structural.pool import RACK
 from tests.runs import build_run, factor, firms

@@ -1,0 +1,1 @@
+"""Base and compound correlation."""

@@ -1,0 +1,1 @@
+"""Parameters fitted to the index and the tranches."""

@@ -1,0 +1,1 @@
+"""The least-squares loop, the root finder, and the keys that they move."""

@@ -1,0 +1,1 @@
+"""The commands, a module each, and the flags that they share."""

@@ -1,0 +1,125 @@
+"""The command line. Heavy modules are imported inside the commands, so that help and refusals come at once."""
+
+import io
+import logging
+import sys
+
+import click
+
+from mpi_jobs.cluster.process import BAD_INPUT, FAILED, Process
+from mpi_jobs.cluster.ranks import RankFailure, Ranks
+from mpi_jobs.cluster.signals import INTERRUPTED, STOPPED
+from mpi_jobs.commands.batch import batch
+from mpi_jobs.commands.bias import bias
+from mpi_jobs.commands.calibrate import calibrate
+from mpi_jobs.commands.convert import convert
+from mpi_jobs.commands.correlation import correlation
+from mpi_jobs.commands.doctor import doctor
+from mpi_jobs.commands.firms import firms
+from mpi_jobs.commands.flags import SETTINGS
+from mpi_jobs.commands.liability import liability
+from mpi_jobs.commands.loadings import loadings
+from mpi_jobs.commands.merge import merge
+from mpi_jobs.commands.options import options
+from mpi_jobs.commands.premia import premia
+from mpi_jobs.commands.price import price
+from mpi_jobs.commands.read import read
+from mpi_jobs.commands.report import report
+from mpi_jobs.commands.reproduce import reproduce
+from mpi_jobs.commands.risk import risk
+from mpi_jobs.commands.show import show
+from mpi_jobs.commands.slurm import slurm
+from mpi_jobs.commands.sweep import sweep
+from mpi_jobs.commands.vix import vix
+from sim import InputError, PricingError, __version__, load_run
+from sim.complaints import nearest
+from sim.errors import Halted
+from sim.runfile import presets, read_text
+
+_log = logging.getLogger("tranchesim")
+
+
+def run_command(name: str | None, ranks: Ranks | None, launched: bool) -> int:
+    """Run a command, or the group of them all, on sys.argv. Returns the exit status."""
+    _log.addHandler(logging.StreamHandler())
+    _log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        return (cli.commands[name] if name else cli).main(standalone_mode=False, obj=Process(ranks, launched)) or 0
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except click.Abort:
+        return INTERRUPTED
+    except Halted:
+        _log.info("Stopped by a signal. What was finished is saved, and the same command goes on from there.")
+        return STOPPED
+    except (InputError, PricingError, RankFailure, MemoryError) as error:
+        click.echo(f"Error: {str(error) or 'out of memory.'}", err=True)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except OSError as error:
+        click.echo(f"Error: {error.filename or 'output'}: {error.strerror}.", err=True)
+        return FAILED
+
+
+@click.group(context_settings=SETTINGS)
+@click.version_option(__version__, prog_name="tranchesim")
+def cli() -> None:
+    """Prices of credit index tranches, with their standard errors.
+
+    \b
+    Examples:
+      tranchesim price                      price the default preset
+      tranchesim presets cgy-series-9 > run.toml
+      tranchesim price run.toml -o run.h5
+      tranchesim show run.h5
+      tranchesim report run.h5 -o report.html
+      tranchesim calibrate run.toml --quotes quotes.csv -o fitted.toml
+    """
+
+
+@cli.command("presets")
+@click.argument("name", required=False)
+def list_presets(name: str | None) -> None:
+    """List the presets, or print one as a run file to edit.
+
+    \b
+    Example:
+      tranchesim presets cgy-series-9 > run.toml
+    """
+    known = presets()
+    if name is None:
+        from mpi_jobs.terminal.tables import print_table
+
+        print_table(["Preset", "What it is"], [[name, load_run(path).title] for name, path in known.items()], left=2)
+    elif name in known:
+        click.echo(read_text(known[name]), nl=False)
+    else:
+        raise InputError(f"{name}: there is no such preset. {nearest(name, known, 'presets')}")
+
+
+for _command in (
+    price,
+    show,
+    report,
+    merge,
+    sweep,
+    calibrate,
+    reproduce,
+    correlation,
+    convert,
+    options,
+    risk,
+    premia,
+    bias,
+    firms,
+    liability,
+    loadings,
+    vix,
+    read,
+    doctor,
+    slurm,
+    batch,
+):
+    cli.add_command(_command)

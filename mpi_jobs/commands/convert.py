@@ -1,0 +1,63 @@
+"""The command `tranchesim convert`."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from mpi_jobs.commands.flags import SETTINGS, json_option, parse_value
+from sim import InputError
+from sim.contracts.curve import Curve
+from sim.runfile import load_market
+
+
+def _curve(rate: str) -> Curve:
+    if isinstance(flat := parse_value(rate), str) and not rate.strip("+-.%0123456789 "):
+        try:
+            flat = float(rate)  # TOML has no .03
+        except ValueError:
+            raise InputError(f"--rate: {rate} is not a number. Write it as a decimal, such as 0.03.") from None
+    if not isinstance(flat, int | float):
+        return load_market(rate).market.curve
+    if not -0.2 <= flat <= 0.5:
+        raise InputError(f"--rate: {rate} is not from -0.2 to 0.5. Write it as a decimal, such as 0.03.")
+    return Curve.flat(flat)
+
+
+@click.command(context_settings=SETTINGS)
+@click.option("--date", "valuation_date", required=True, metavar="DATE", help="The trade date, as in 2009-05-21.")
+@click.option("--maturity", default="5Y", metavar="TENOR|DATE", help="Default: 5Y.")
+@click.option("--coupon", "running_bp", type=float, required=True, metavar="BP", help="The running coupon.")
+@click.option("--spread", "spread_bp", type=float, metavar="BP", help="The quoted spread to convert.")
+@click.option("--upfront", "upfront_pct", type=float, metavar="POINTS", help="The clean upfront to convert.")
+@click.option("--price", "price_pct", type=float, metavar="POINTS", help="The price to convert: 100 less the upfront.")
+@click.option("--recovery", type=float, default=0.4, metavar="R", help="Default: 0.4.")
+@click.option("--rate", required=True, metavar="RATE|RUN", help="A flat continuous rate, or a run whose curve to use.")
+@click.option("--roll", type=click.Choice(["quarterly", "semi-annual"]), help="Default: that of single names on DATE.")
+@json_option
+def convert(maturity: str, rate: str, as_json: bool, **terms: Any) -> None:
+    """Convert between a quoted spread, an upfront and a price, by ISDA's standard model.
+
+    \b
+    Examples:
+      tranchesim convert --date 2024-04-15 --coupon 100 --spread 58 --rate 0.045
+      tranchesim convert --date 2024-04-15 --maturity 2029-06-20 --coupon 500 --price 105.5 --rate run.toml
+    """
+    from calib.conversion import convert_quote
+    from mpi_jobs.terminal.tables import print_table, print_text
+
+    found = convert_quote(maturity=parse_value(maturity), curve=_curve(rate), **terms)
+    if as_json:
+        click.echo(json.dumps(asdict(found), indent=2, allow_nan=False, default=str))
+        return
+    print_text(
+        f"Traded on {found.valuation_date}, for cash settlement on {found.settlement_date}, with "
+        f"{found.accrued_days} day{'s' * (found.accrued_days != 1)} accrued.",
+        f"At a recovery of {100 * found.recovery:g}%, the flat hazard rate is {100 * found.hazard:.4f}% a year.",
+    )
+    figures = found.spread_bp, found.upfront_pct, found.price_pct, found.accrued_pct, found.cash_pct, found.annuity
+    print_table(
+        ["Maturity", "Coupon\nbp", "Spread\nbp", "Upfront\n%", "Price", "Accrued\n%", "Cash\n%", "Annuity\nyears"],
+        [[str(found.maturity_date), f"{found.running_bp:g}", *(f"{figure:.4f}" for figure in figures)]],
+    )

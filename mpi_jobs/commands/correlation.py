@@ -1,0 +1,120 @@
+"""`tranchesim correlation`."""
+
+import logging
+import re
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mpi_jobs.cluster.process import BAD_INPUT, FAILED, Process
+from mpi_jobs.commands.flags import SETTINGS, run_from_flags, simulation_options
+from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
+from sim import InputError
+
+if TYPE_CHECKING:
+    from sim.contracts.terms import Tranche
+
+_log = logging.getLogger("tranchesim")
+_NUMBER = r"\s*(\d+\.?\d*|\.\d+)\s*"
+
+
+def _tranche(text: str) -> "Tranche":
+    from sim.contracts.terms import Tranche
+
+    if not (found := re.fullmatch(rf"{_NUMBER}%?-{_NUMBER}%?(?:={_NUMBER}(?:bp)?)?", text)):
+        raise InputError(
+            f"--tranche {text}: this cannot be read. Write it in percent as 4-8, or with a coupon 4-8=100."
+        )
+    attach, detach, coupon = float(found[1]), float(found[2]), float(found[3]) if found[3] else None
+    if not attach + 0.01 - 1e-9 <= detach <= 100:
+        raise InputError(f"--tranche {text}: this is no tranche. Give rising points up to 100, at least 0.01 apart.")
+    if coupon and not 1 <= coupon <= 100_000:
+        raise InputError(f"--tranche {text}: the coupon is outside 1 to 100,000. Give it in basis points.")
+    return Tranche(attach=round(attach / 100, 12), detach=round(detach / 100, 12), running_bp=coupon)
+
+
+@click.command(context_settings=SETTINGS)
+@click.argument("source", metavar="RUN")
+@click.option("--quotes", metavar="FILE", help="Use these quotes, and RUN for the pool, the curve and the conventions.")
+@click.option("--date", metavar="DATE", help="This date of the quotes alone. Default: every date.")
+@click.option(
+    "--tranche",
+    "tranches",
+    multiple=True,
+    metavar="4-8[=BP]",
+    help="Price this tranche from the base correlations: its points in percent, and any coupon. May be repeated.",
+)
+@click.option("--table", metavar="FILE.csv|xlsx", help="Also write the results as a table.")
+@simulation_options
+@dialect_options
+@click.pass_obj
+def correlation(
+    process: Process,
+    /,
+    source: str,
+    quotes: str | None,
+    date: str | None,
+    tranches: tuple[str, ...],
+    table: str | None,
+    assignments: tuple[str, ...],
+    as_json: bool,
+    **flags: Any,
+) -> int:
+    """Base and compound correlations of RUN's prices, or of the market's quotes.
+
+    \b
+    Examples:
+      tranchesim correlation eckner-2005-12-05 --tranche 4-8
+      tranchesim correlation cgy-series-10 --quotes cdx-ig-2004-2010 --date 2008-06-20
+    """
+    others, dialect = [_tranche(text) for text in tranches], dialect_from_flags(flags)
+    run = run_from_flags(source, assignments, flags)
+
+    from calib.correlation.skew import Skew, market_skew, model_skew
+    from calib.days import days_of
+    from calib.tables.cells import parse_date
+    from calib.tables.dialect import Dialect
+    from calib.tables.quotes import published_quotes, read_quotes
+    from calib.workshop import Workshop
+    from mpi_jobs.files.atomic import write_atomically
+    from mpi_jobs.files.exports import check_table
+    from mpi_jobs.terminal.correlation import print_skews, skew_table
+    from mpi_jobs.terminal.progress import progress_display
+    from sim.pricing import price_in
+
+    if quotes is None and (date or dialect != Dialect()):
+        raise InputError("--date and the flags for tables mean nothing without --quotes. Leave them out.")
+    if quotes is None and not run.contracts.tranches:
+        raise InputError(f"{source}: contracts.tranches: there are none to take correlations from. Add some.")
+    if table:
+        check_table(Path(table), [source, quotes, published_quotes().get(quotes or "")])
+
+    status = 0
+    with progress_display() as show:
+        workshop = Workshop(process.workers(run.run.threads), show=show)
+        if quotes is None:
+            skews = [model_skew(price_in(workshop.session, run), others)]
+        else:
+            market = read_quotes(quotes, dialect)
+            for remark in market.remarks:
+                _log.info("Note: %s", remark)
+            days = days_of(market, parse_date(date, dialect) if date else None)
+            readable = [(day, rows) for day, rows in days.items() if not isinstance(rows, InputError)]
+            answers = {readable[n][0]: skew for n, skew in workshop.spread(partial(market_skew, run, others), readable)}
+            skews = []
+            for day, rows in days.items():
+                answer = rows if isinstance(rows, InputError) else answers[day]
+                if isinstance(answer, Exception):
+                    if len(days) == 1:
+                        raise answer
+                    status = max(status, BAD_INPUT if isinstance(answer, InputError) else FAILED)
+                    answer = Skew(day, error=str(answer))
+                skews.append(answer)
+            if not status and not any(skew.tranches for skew in skews):
+                raise InputError(f"{quotes}: no tranche is quoted{f' on {date}' * bool(date)}. Add their rows.")
+    if table:
+        write_atomically(Path(table), skew_table(skews, Path(table).suffix))
+    print_skews(skews, as_json)
+    return status

@@ -1,0 +1,124 @@
+"""The command `tranchesim firms`."""
+
+import json
+import logging
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
+from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
+from mpi_jobs.files.atomic import check_writable, write_atomically
+from sim import InputError, Run, load_run
+from sim.runfile import DEFAULT_PRESET, presets, run_text
+
+if TYPE_CHECKING:
+    from calib.firm_statistics import PoolEstimate
+
+
+@click.command(context_settings=SETTINGS)
+@click.argument("source", metavar="[RUN]", default=DEFAULT_PRESET)
+@click.option("--returns", required=True, metavar="FILE", help="Returns or prices of the firms, the market and bonds.")
+@click.option("--balance-sheets", required=True, metavar="FILE", help="The firms' book debt and market equity.")
+@click.option("-o", "--output", metavar="OUT", help="RUN with the means (.toml), or a table of names (.csv, .xlsx).")
+@click.option("--market", metavar="NAME", help="The market's series, if it has no usual name.")
+@click.option("--bonds", metavar="NAME|none", help="The bond index that stands for the firms' debt.")
+@click.option("--riskless", metavar="NAME|none", help="The riskless rate's series.")
+@click.option("--end", metavar="DATE", help="The window's last date. Default: that of the returns.")
+@click.option("--years", type=float, metavar="T", help="The window's length. Default: 5.")
+@click.option("--spread-bp", type=float, metavar="BP", help="The index spread, for the payout. Default: 44.")
+@click.option("--net-of-cash", is_flag=True, help="Take cash off the debt in the leverage.")
+@set_option
+@json_option
+@dialect_options
+def firms(
+    source: str, output: str | None, end: str | None, assignments: tuple[str, ...], as_json: bool, **flags: Any
+) -> None:
+    """Estimate firms' beta, volatility, leverage and payout.
+
+    Reads a history of returns or prices, and balance sheets, as CSV or xlsx. RUN is a run file or a preset. It gives
+    the rate and the dividend yield for the payout of firms that have no yields of their own.
+
+    \b
+    Examples:
+      tranchesim firms --returns returns.csv --balance-sheets sheets.csv -o names.csv
+      tranchesim firms run.toml --returns prices.xlsx --balance-sheets sheets.csv --end 2007-09-20 -o new.toml
+    """
+    from calib.firm_statistics import estimate_firms
+    from calib.tables.cells import parse_date
+
+    flags["upfront"] = ()
+    dialect = dialect_from_flags(flags)
+    run = load_run(source, overrides=parse_overrides(assignments))
+    if output is not None:
+        _check_output(Path(output), [source, presets().get(source, source), flags["returns"], flags["balance_sheets"]])
+    try:
+        last = None if end is None else parse_date(end, dialect)
+    except InputError as error:
+        raise InputError(f"--end: {error}") from None
+    given = {key: value for key, value in flags.items() if value is not None}
+    pool = estimate_firms(run, end=last, dialect=dialect, **given)
+    if output is not None:
+        origin = f"Returns: {Path(flags['returns']).name!r}. Balance sheets: {Path(flags['balance_sheets']).name!r}."
+        write_atomically(Path(output), _contents(Path(output).suffix.lower(), pool, run, origin))
+    if as_json:
+        _print_json(pool)
+    else:
+        _print_table(pool)
+    if output is not None:
+        logging.getLogger("tranchesim").info("Wrote %s", output)
+
+
+# These tables hold no tranches.
+firms.params = [flag for flag in firms.params if flag.name != "upfront"]
+
+
+def _check_output(path: Path, inputs: list[str | Path]) -> None:
+    if path.suffix.lower() not in (".toml", ".csv", ".xlsx"):
+        raise InputError(f"{path}: this format is not written. End it in .toml for a run, or .csv or .xlsx for names.")
+    if any(os.path.exists(path) and os.path.exists(name) and path.samefile(name) for name in inputs):
+        raise InputError(f"{path}: this is one of the inputs. Give another file with -o.")
+    check_writable(path)
+
+
+def _contents(suffix: str, pool: "PoolEstimate", run: Run, origin: str) -> bytes:
+    from calib.firm_statistics import POOL_KEYS
+    from calib.tables.export import table_bytes
+
+    if suffix == ".toml":
+        changed = pool.applied_to(run)
+        return run_text(load_run(changed, overrides={"notes": f"{changed.notes} {origin}"})).encode(errors="replace")
+    headers = ("label", *POOL_KEYS)
+    return table_bytes(suffix, headers, ([getattr(firm, key) for key in headers] for firm in pool.firms))
+
+
+def _print_json(pool: "PoolEstimate") -> None:
+    left_out = [{"label": label, "cause": cause} for label, cause in pool.left_out.items()]
+    click.echo(json.dumps(asdict(pool) | {"left_out": left_out, "means": pool.means}, indent=2, default=str))
+
+
+def _print_table(pool: "PoolEstimate") -> None:
+    from mpi_jobs.terminal.tables import print_table, print_text
+
+    def percents(*values: float) -> list[str]:
+        return [f"{100 * value:.2f}" for value in values]
+
+    rows = [
+        [
+            "".join(character if character.isprintable() else " " for character in firm.label),
+            f"{firm.beta:.3f}",
+            f"{firm.beta_se:.3f}",
+            *percents(firm.volatility, firm.volatility_se, firm.leverage, firm.payout),
+            f"{firm.returns:,}",
+        ]
+        for firm in pool.firms
+    ]
+    beta, volatility, leverage, payout = pool.means.values()
+    means = [f"Mean of {len(rows)}", f"{beta:.3f}", "", *percents(volatility), "", *percents(leverage, payout), ""]
+    print_text(f"Assets, from returns of {pool.first_date} to {pool.last_date}, {pool.returns_per_year} a year")
+    headers = ["Firm", "Beta", "s.e.", "Own\nvol %", "s.e.", "Leverage\n%", "Payout\n%", "Returns"]
+    print_table(headers, rows, [means])
+    print_text(*(f"{label!r} is left out: {cause}." for label, cause in pool.left_out.items()), *pool.remarks)

@@ -1,0 +1,105 @@
+"""The command `tranchesim premia`."""
+
+import json
+from typing import TYPE_CHECKING
+
+import click
+
+from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
+from sim import load_run
+from sim.runfile import read_text
+
+if TYPE_CHECKING:
+    from calib.premia import Premia
+
+
+def _print_example(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from calib.physical import EXAMPLE_FILE
+
+        click.echo(read_text(EXAMPLE_FILE), nl=False)
+        context.exit()
+
+
+@click.command(context_settings=SETTINGS)
+@click.argument("source", metavar="RUN")
+@click.option(
+    "--physical", required=True, metavar="FILE", help="Physical parameters in TOML, or the example assumed-physical."
+)
+@click.option(
+    "--example",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_example,
+    help="Print the example, whose parameters are assumed, as a file to edit.",
+)
+@set_option
+@json_option
+def premia(source: str, physical: str, assignments: tuple[str, ...], as_json: bool) -> None:
+    """Give Eckner's risk premia, and prices under both measures.
+
+    RUN is a file or a preset of the intensity model, and is risk-neutral. The physical parameters say what differs in
+    the real world. Gives the jump-to-default, diffusive and jump premia, and what each adds to every quote.
+
+    \b
+    Examples:
+      tranchesim premia eckner-2005-12-05 --physical assumed-physical
+      tranchesim premia --example > physical.toml
+      tranchesim premia fitted.toml --physical physical.toml --json
+    """
+    from calib.premia import risk_premia
+
+    found = risk_premia(load_run(source, overrides=parse_overrides(assignments)), physical)
+    if as_json:
+        click.echo(json.dumps(found.to_dict(), indent=2, allow_nan=False))
+    else:
+        _print_tables(found)
+
+
+def _print_tables(found: "Premia") -> None:
+    from mpi_jobs.terminal.tables import print_table, print_text, printable, tranche_name
+
+    def cells(*figures: float | None, decimals: int = 4) -> list[str]:
+        return ["-" if figure is None else f"{figure:z.{decimals}f}" for figure in figures]
+
+    neutral, physical = found.risk_neutral, found.physical
+    print_text(neutral.run.title, "Risk premia today")
+    print_table(
+        ["", "Physical\nintensity bp", "Risk-neutral\nintensity bp", "Jump to\ndefault", "Diffusive", "Jump"],
+        [["Common factor", "", "", "", *cells(found.common.diffusive, found.common.jump)]],
+        [
+            [
+                printable(group.label),
+                *cells(1e4 * group.physical_intensity, 1e4 * group.risk_neutral_intensity, decimals=2),
+                *cells(group.jump_to_default, group.own.diffusive, group.own.jump),
+            ]
+            for group in found.pool
+        ],
+    )
+    print_text(
+        "Jump to default is the ratio of the intensities, so 1 is no premium. For the other two 0 is none, a group's "
+        "are those of its own factor, and - marks a risk that is absent.",
+        " ",
+        "Quotes, and what each premium adds in turn",
+    )
+    quotes = zip(found.prices, physical.index + physical.tranches, neutral.index + neutral.tranches, strict=True)
+    rows = [
+        [
+            "Index" if n < len(neutral.index) else tranche_name(row.attach, row.detach),
+            "bp" if row.unit == "spread_bp" else f"% + {q.running_bp:g}bp",
+            q.maturity_date or f"{row.maturity:g}",
+            *cells(row.physical, row.jump_to_default, row.diffusive, row.jump, row.risk_neutral, decimals=2),
+            *cells(100 * p.expected_loss, 100 * q.expected_loss),
+        ]
+        for n, (row, p, q) in enumerate(quotes)
+    ]
+    steps = ["Physical", "+ Jump to\ndefault", "+ Diffusive", "+ Jump", "= Risk-\nneutral"]
+    headers = ["", "Unit", "Maturity", *steps, "Physical\nloss %", "Risk-neutral\nloss %"]
+    print_table(headers, rows[: len(neutral.index)], rows[len(neutral.index) :], left=2)
+    print_text(
+        "A physical quote pays for expected losses alone. The premia interact, so their shares depend on the order.",
+        *dict.fromkeys(quote.note for result in (physical, neutral) for quote in result.index + result.tranches),
+        found.notes,
+        neutral.run.notes,
+    )

@@ -1,0 +1,86 @@
+"""The command `tranchesim read`."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mpi_jobs.commands.flags import SETTINGS
+from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
+from mpi_jobs.files.atomic import check_writable, write_atomically
+from sim import InputError
+
+
+@click.command(context_settings=SETTINGS)
+@click.option("--quotes", metavar="FILE", help="Index and tranche quotes, or the name of published ones.")
+@click.option("--options", metavar="FILE", help="Implied volatilities.")
+@click.option("--names", metavar="FILE", help="The names of a pool.")
+@click.option("-o", "--output", metavar="OUT.csv|OUT.xlsx", help="Write the table to a file instead of printing it.")
+@dialect_options
+def read(quotes: str | None, options: str | None, names: str | None, output: str | None, **flags: Any) -> None:
+    """Print a CSV or xlsx table as it is understood, or list the published quotes.
+
+    \b
+    Examples:
+      tranchesim read
+      tranchesim read --quotes cdx-ig-2004-2010 -o quotes.xlsx
+      tranchesim read --options surface.csv --unit moneyness=percent
+    """
+    dialect = dialect_from_flags(flags)
+    sources = [source for source in (quotes, options, names) if source is not None]
+    if not sources and output is None:
+        _list_published()
+        return
+    if len(sources) != 1:
+        raise InputError("one table is read at a time. Give one of --quotes, --options and --names.")
+    if output is not None:
+        _check_output(Path(output), sources[0])
+
+    from calib.tables import clean
+    from calib.tables.export import table_bytes
+    from calib.tables.names import read_names
+    from calib.tables.options import read_options
+    from calib.tables.quotes import read_quotes
+
+    problems: list[str] = []
+    if names is not None:
+        pool, remarks = read_names(names, dialect)
+        table = clean.clean_names(pool)
+    elif options is not None:
+        surface = read_options(options, dialect)
+        table, remarks, problems = clean.clean_options(surface), surface.remarks, [*surface.problems.values()]
+    else:
+        credit = read_quotes(sources[0], dialect)
+        table, remarks, problems = clean.clean_quotes(credit), credit.remarks, [*credit.problems.values()]
+    for remark in remarks:
+        logging.getLogger("tranchesim").info("Note: %s", remark)
+    if problems:
+        raise InputError("\n".join(problems))
+    if output is None:
+        click.echo(table_bytes(".csv", *table), nl=False)
+    else:
+        write_atomically(Path(output), table_bytes(Path(output).suffix, *table))
+
+
+def _check_output(path: Path, source: str) -> None:
+    from calib.tables.quotes import published_quotes
+
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{path}: tables are written as .csv or .xlsx. Give -o a name that ends in one of them.")
+    given = source if os.path.exists(source) else published_quotes().get(source)
+    if given and path.exists() and path.samefile(given):
+        raise InputError(f"{path}: this is the table being read. Give another file with -o.")
+    check_writable(path)
+
+
+def _list_published() -> None:
+    from calib.tables.quotes import published_quotes
+    from mpi_jobs.terminal.tables import print_table
+
+    rows = []
+    for name, path in published_quotes().items():
+        what, source = (line.lstrip("# ") for line in path.read_text(encoding="utf-8").splitlines()[:2])
+        rows.append([name, what, source.removeprefix("Source: ")])
+    print_table(["Published quotes", "What they are", "Source"], rows, left=3)

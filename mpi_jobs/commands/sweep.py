@@ -1,0 +1,120 @@
+"""`tranchesim sweep`."""
+
+import json
+import logging
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mpi_jobs.cluster.process import FAILED, Process
+from mpi_jobs.commands.flags import SETTINGS, parse_value, run_from_flags, simulation_options
+from sim import InputError
+
+_log = logging.getLogger("tranchesim")
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*"
+
+
+def parse_axes(texts: tuple[str, ...]) -> dict[str, list[Any]]:
+    axes: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, listed = (part.strip() for part in text.partition("="))
+        if spaced := re.fullmatch(rf"{_NUMBER}:{_NUMBER}:\s*(\d{{1,6}})", listed):
+            low, high, count = float(spaced[1]), float(spaced[2]), int(spaced[3])
+            values = [
+                float(f"{(low * (count - 1 - n) + high * n) / (count - 1):.12g}") for n in range(count * (count > 1))
+            ]
+        elif not isinstance(values := parse_value(f"[{listed}]"), list):
+            values = [parse_value(word.strip()) for word in listed.split(",")]
+        if not (key and values) or (not spaced and re.fullmatch(r"[-\d.]+:.*", listed)):
+            raise InputError(f"--vary {text}: this cannot be read. Write KEY=0.5,0.6,0.8 or KEY=LOW:HIGH:COUNT.")
+        if key in axes:
+            raise InputError(f"--vary {key}: it is given twice. List all its values in one flag.")
+        axes[key] = json.loads(json.dumps(values, default=str))  # dates are stored as text
+    return axes
+
+
+@click.command(context_settings=SETTINGS)
+@click.argument("source", metavar="RUN")
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="KEY=A,B,C|LOW:HIGH:COUNT",
+    help="A key of the run file and its values. Several flags make a grid.",
+)
+@click.option("-o", "--output", metavar="FILE.h5", help="The result file. By default it is named after the sweep.")
+@click.option(
+    "--table", metavar="FILE.csv|xlsx", help="The table of all prices. Default: the result file's name in .csv."
+)
+@simulation_options
+@click.option("--precision", type=float, metavar="0.01", help="Run each point until its errors are this small.")
+@click.option("--checkpoint-seconds", type=float, metavar="S", help="The least time between saves of finished points.")
+@click.option("--overwrite", is_flag=True, help="Start afresh, and replace whatever the files hold.")
+@click.pass_obj
+def sweep(
+    process: Process,
+    /,
+    source: str,
+    vary: tuple[str, ...],
+    output: str | None,
+    table: str | None,
+    assignments: tuple[str, ...],
+    as_json: bool,
+    overwrite: bool,
+    **settings: Any,
+) -> int:
+    """Price RUN over a grid of values of its keys, on common random numbers.
+
+    The same command goes on from the finished points, and gives the same digits on any number of ranks and threads.
+
+    \b
+    Examples:
+      tranchesim sweep cgy-2008-06-20 --vary pool.beta=0.4:1:7
+      mpirun -n 64 tranchesim sweep run.toml --vary pool.recovery=0.3,0.4 --vary market.rate=0:0.06:4 -o grid.h5
+    """
+    from calib.days import without_job_settings
+    from calib.sweep import grid, price_points
+    from calib.workshop import Workshop
+    from mpi_jobs.files.atomic import write_atomically
+    from mpi_jobs.files.exports import check_table
+    from mpi_jobs.files.hdf5 import SWEEP
+    from mpi_jobs.files.sweep import store_point, stored_sweep, sweep_table
+    from mpi_jobs.jobs.continuation import Identity, code_digest, save_interval
+    from mpi_jobs.jobs.journal import journal
+    from mpi_jobs.terminal.progress import progress_display
+    from mpi_jobs.terminal.sweep import print_sweep
+
+    axes, run = parse_axes(vary), run_from_flags(source, assignments, settings)
+    base = without_job_settings(run)
+    points = grid(base, axes)
+    identity = Identity(base.to_dict() | {"vary": list(axes.items())}, code_digest("calib.sweep", run))
+    path = Path(output) if output else identity.file_name(source, "-sweep")
+    sheet = Path(table) if table else path.parent / f"{path.stem}.csv"
+    check_table(sheet, [source, path])
+    if not (table or overwrite or path.exists()) and sheet.exists():
+        raise InputError(f"{sheet}: the sweep's table would replace it. Give another with --table, or add --overwrite.")
+
+    with journal(path, SWEEP, identity, save_interval(run), overwrite) as book, progress_display() as show:
+        done = set(map(int, book.file.get("points", ())))
+        if done:
+            _log.info(
+                "%s already holds %d of %d points. To start afresh, use --overwrite.", path, len(done), len(points)
+            )
+        workshop = Workshop(process.workers(run.run.threads), show=show)
+        for count, point in enumerate(price_points(points, workshop, done), start=len(done) + 1):
+            with book.entry(f"points/{point.number}") as group:
+                store_point(group, point)
+            if count % math.ceil(len(points) / 50) == 0:
+                _log.info("%d of %d points are done.", count, len(points))
+        book.finish()
+        found = stored_sweep(book.file, path)
+        print_sweep(found, as_json)  # before the last save, which may fail
+    write_atomically(sheet, sweep_table(found, sheet.suffix.lower()))
+    _log.info("Wrote %s and %s", path, sheet)
+    failures = [point for point in found.points if not point.result or point.result.precision_reached is False]
+    for point in failures:
+        _log.error("Error, at %s: %s", point.values, point.error or "the cap on paths came before the precision.")
+    return FAILED if failures else 0

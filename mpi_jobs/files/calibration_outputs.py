@@ -1,0 +1,66 @@
+"""The files that a calibration writes for its user: fitted runs, and the table of market against model."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import astuple, fields
+from pathlib import Path
+
+from calib.days import Study
+from calib.observations import Day
+from calib.outcome import Calibration, QuoteFit
+from calib.tables.export import table_bytes
+from mpi_jobs.files.atomic import write_atomically
+from mpi_jobs.files.exports import check_output, check_table
+from sim.errors import InputError
+from sim.runfile import run_text
+
+_MARK = "# Written by tranchesim calibrate, which may replace it while this line stands.\n"
+_log = logging.getLogger("tranchesim")
+
+
+class Outputs:
+    """Refuses, before any work, a file that cannot be written or must not be."""
+
+    def __init__(
+        self, study: Study, output: str | None, table: str | None, inputs: Sequence[str | None], overwrite: bool
+    ) -> None:
+        self._runs: dict[Day, Path] = {}
+        self._table = None if table is None else Path(table)
+        if output is not None:
+            path = Path(output)
+            if output == "-" or not path.name:
+                raise InputError(f"-o {output!r}: this is not a file name. Give one such as fitted.toml.")
+            several = len(study.days) + len(study.problems) > 1
+            self._runs = {
+                day.date: path.with_stem(f"{path.stem}-{day.date}") if several else path for day in study.days
+            }
+        if self._table:
+            check_table(self._table, [*inputs, *self._runs.values()])
+        for path in self._runs.values():
+            check_output(path, inputs, overwrite)
+            if not overwrite and path.exists() and path.stat().st_size and not _is_fitted_run(path):
+                raise InputError(f"{path}: no calibration wrote this file. Give another with -o, or add --overwrite.")
+
+    def write(self, found: Calibration) -> None:
+        for fit in found.dates:
+            if fit.run and (path := self._runs.get(fit.date)):
+                write_atomically(path, (_MARK + run_text(fit.run)).encode())
+                _log.info("Wrote %s", path)
+        if not self._table:
+            return
+        headers = ["date", *(field.name for field in fields(QuoteFit)), "moneyness", "label", "target"]
+        rows = []
+        for fit in found.dates:
+            cells = [dict(zip(headers[1:], astuple(quote), strict=False)) for quote in fit.quotes]
+            cells += [vars(option) | {"unit": "vol", "fitted": True} for option in fit.options]
+            cells += [vars(name) | {"unit": "spread_bp", "fitted": True} for name in fit.names]
+            for row in cells or [{"note": fit.error}]:
+                values = [fit.date, *map(row.get, headers[1:])]
+                rows.append([str(value).lower() if isinstance(value, bool) else value for value in values])
+        write_atomically(self._table, table_bytes(self._table.suffix.lower(), headers, rows))
+        _log.info("Wrote %s", self._table)
+
+
+def _is_fitted_run(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_MARK) - 1) == _MARK[:-1].encode()

@@ -1,0 +1,104 @@
+"""The HDF5 result file, which is also the checkpoint. docs/result-file.md specifies it."""
+
+import io
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import TypeVar
+
+import h5py
+import numpy as np
+
+from mpi_jobs.files.atomic import write_atomically
+from mpi_jobs.files.hdf5 import (
+    RESULT,
+    new_file,
+    opened,
+    read_dataset,
+    read_datasets,
+    read_fields,
+    write_dataset,
+    write_fields,
+)
+from sim.models.run import Run
+from sim.results import Checkpoint, Convergence, ExpectedLosses, LossDistribution, Quote, Result, Trace
+from sim.runfile import load_run, parse_toml, run_text
+
+T = TypeVar("T")
+
+
+def write_result(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write a result as HDF5. A file already at the path is replaced whole or not at all."""
+    image = io.BytesIO()
+    with new_file(image, RESULT) as file:
+        store_result(file, result)
+    write_atomically(Path(path), image.getbuffer())
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result file of this or any earlier release. Raises InputError if it is missing, foreign or damaged."""
+    with opened(path, RESULT) as file:
+        return stored_result(file, path)
+
+
+def store_result(group: h5py.Group, result: Result) -> None:
+    group.attrs.update(model=result.run.model, paths=result.paths, finished=result.finished)
+    if result.precision_reached is not None:
+        group.attrs["precision_reached"] = result.precision_reached
+    if "seed" in result.method:
+        group.attrs["seed"] = result.method["seed"]
+    group["run"] = run_text(result.run)
+    group.create_group("method", track_order=True).attrs.update(result.method)
+    _write_quotes(group.create_group("index"), result.index)
+    _write_quotes(group.create_group("tranches"), result.tranches)
+    parts = {
+        "expected_losses": result.expected_losses,
+        "loss_distribution": result.loss_distribution,
+        "convergence": result.convergence,
+        "checkpoint": result._checkpoint,
+        **{f"traces/{number}": trace for number, trace in enumerate(result.traces)},
+    }
+    for name, part in parts.items():
+        if part is not None:
+            write_fields(group.create_group(name), part)
+
+
+def stored_run(group: h5py.Group, path: str | os.PathLike[str]) -> Run:
+    return load_run(parse_toml(read_dataset(group["run"]), f"{path}, its stored run"))
+
+
+def stored_result(group: h5py.Group, path: str | os.PathLike[str]) -> Result:
+    def optional(kind: type[T], name: str) -> T | None:
+        return read_fields(kind, group[name]) if name in group else None
+
+    return Result(
+        run=stored_run(group, path),
+        paths=int(group.attrs["paths"]),
+        finished=bool(group.attrs["finished"]),
+        precision_reached=bool(group.attrs["precision_reached"]) if "precision_reached" in group.attrs else None,
+        method={key: np.asarray(value).item() for key, value in group["method"].attrs.items()},
+        index=_read_quotes(group["index"]),
+        tranches=_read_quotes(group["tranches"]),
+        expected_losses=read_fields(ExpectedLosses, group["expected_losses"]),
+        loss_distribution=optional(LossDistribution, "loss_distribution"),
+        convergence=optional(Convergence, "convergence"),
+        traces=tuple(read_fields(Trace, group[f"traces/{n}"]) for n in range(len(group.get("traces", ())))),
+        _checkpoint=optional(Checkpoint, "checkpoint"),
+    )
+
+
+def _write_quotes(group: h5py.Group, quotes: Sequence[Quote]) -> None:
+    for field in fields(Quote):
+        column = [getattr(quote, field.name) for quote in quotes]
+        write_dataset(group, field, np.array(column, str if field.type is str else float))  # None becomes NaN
+
+
+def _read_quotes(group: h5py.Group) -> tuple[Quote, ...]:
+    columns = {name: column.tolist() for name, column in read_datasets(group).items()}
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return tuple(
+        Quote(**{name: value for name, value in row.items() if isinstance(value, str) or not math.isnan(value)})
+        for row in rows
+    )

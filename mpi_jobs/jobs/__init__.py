@@ -1,0 +1,1 @@
+"""Work that saves as it goes, and goes on from what it saved."""

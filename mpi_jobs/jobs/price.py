@@ -1,0 +1,84 @@
+"""One pricing job: continue what its file holds, save as it goes, and stop when signalled."""
+
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from mpi_jobs.cluster import signals
+from mpi_jobs.files.atomic import Replaced, fail_on_release, take_back
+from mpi_jobs.files.result import read_result, write_result
+from mpi_jobs.jobs.checkpoints import Checkpoints, unsaved
+from mpi_jobs.jobs.continuation import Identity, earlier_work, save_interval
+from mpi_jobs.terminal.progress import progress_display
+from sim.errors import InputError
+from sim.models.run import Run
+from sim.montecarlo.workers import Workers
+from sim.pricing import price_in
+from sim.results import Result
+from sim.session import Session
+from sim.version import kernels_digest
+
+_log = logging.getLogger("tranchesim")
+
+
+def identity_of(run: Run, result: Result | None = None) -> Identity:
+    """Of a run to be done, or of one as its result has it."""
+    return Identity(run.identity(), result._checkpoint.kernels if result and result._checkpoint else kernels_digest())
+
+
+def default_output(source: str, run: Run) -> Path:
+    """A name that a run shares only with the runs that can continue it."""
+    return identity_of(run).file_name(source)
+
+
+def earlier_result(output: Path, run: Run, overwrite: bool) -> Result | None:
+    def read(path: Path) -> tuple[Identity, Result]:
+        result = read_result(path)
+        return identity_of(result.run, result), result
+
+    return earlier_work(output, identity_of(run), read, overwrite)
+
+
+def run_job(run: Run, workers: Workers, output: Path | None, earlier: Result | None) -> Result:
+    """Price the run and write its file. The result is unfinished if a signal stopped it.
+
+    If the last save fails, the file's claim raises that when it ends, so print the prices within the claim.
+    """
+    checkpoints = Checkpoints(save_interval(run))
+
+    def may_go_on(snapshot: Callable[[], Result]) -> bool:
+        signals.defer()  # until now there was nothing to save
+        if output:
+            checkpoints.save_if_due(lambda: _save(snapshot(), output))
+        return not signals.received()
+
+    with progress_display() as show:
+        result = price_in(Session(workers, earlier, show, may_go_on), run)
+    signals.defer()
+    if output:
+        try:
+            _save(result, output)
+        except OSError as error:
+            fail_on_release(output, unsaved(error))
+        else:
+            _log.info("Wrote %s", os.fspath(output))
+    return result
+
+
+def _save(result: Result, output: Path) -> None:
+    """Without locks another job may have written the file. The one that is behind gives way."""
+
+    def holds_no_more() -> bool:
+        try:
+            found = earlier_result(output, result.run, overwrite=False)
+        except InputError:
+            return False
+        return found is None or found.paths <= result.paths
+
+    while True:
+        try:
+            return write_result(result, output)
+        except Replaced:
+            if not take_back(output, holds_no_more):
+                raise

@@ -1,0 +1,1 @@
+"""What a reader sees in the terminal: tables and progress."""

@@ -1,0 +1,46 @@
+"""A sweep as a table for a reader."""
+
+import json
+
+from mpi_jobs.files.sweep import Sweep, cell
+from mpi_jobs.terminal.tables import print_table, print_text, tranche_name, with_error
+from sim.results import Result
+
+
+def print_sweep(sweep: Sweep, as_json: bool) -> None:
+    if as_json:
+        points = [point.to_dict() for point in sweep.points]
+        print(json.dumps({"vary": sweep.axes, "finished": sweep.finished, "points": points}, indent=2, allow_nan=False))
+        return
+    figures = [_longest(point.result) if point.result else {} for point in sweep.points]
+    names = list(dict.fromkeys(name for each in figures for name in each))
+    rows = []
+    for point, each in zip(sweep.points, figures, strict=True):
+        state = "FAILED" if not point.result else "IMPRECISE" if point.result.precision_reached is False else ""
+        values = [str(cell(value)) for value in point.values.values()]
+        rows.append([*values, *(text for name in names for text in each.get(name, ("", ""))), state])
+    print_table([*sweep.axes, *(text for name in names for text in (name, "s.e.")), ""], rows, left=len(sweep.axes))
+    print_text("These are the longest maturities. The table and --json have every contract.")
+    quotes = [q for point in sweep.points if point.result for q in point.result.index + point.result.tranches]
+    print_text(*(f"On some contracts: {note}" for note in dict.fromkeys(quote.note for quote in quotes if quote.note)))
+    print_text(*dict.fromkeys(point.result.run.notes for point in sweep.points if point.result))
+    if not sweep.finished:
+        print_text(f"UNFINISHED: these are the {len(sweep.points)} points that are done so far.")
+
+
+def _longest(result: Result) -> dict[str, tuple[str, str]]:
+    found, contracts = {}, result.run.contracts
+    # Columns are named by the maturity as written, which stays the same over valuation dates.
+    terms = contracts.index_maturities + contracts.tranche_maturities
+    written = {contracts.time_of(term): f"{term:g}y" if isinstance(term, float) else str(term) for term in terms}
+    for quotes in (result.index, result.tranches):
+        longest = max((quote.maturity for quote in quotes), default=0)
+        for quote in (quote for quote in quotes if quote.maturity == longest):
+            name = (
+                f"{written[longest]} {'index' if quotes is result.index else tranche_name(quote.attach, quote.detach)}"
+            )
+            if quote.upfront_pct is None:
+                found[f"{name}\nbp"] = with_error(quote.spread_bp, quote.spread_bp_se)
+            else:
+                found[f"{name}\n% + {quote.running_bp:g}bp"] = with_error(quote.upfront_pct, quote.upfront_pct_se or 0)
+    return found
