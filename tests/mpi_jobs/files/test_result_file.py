@@ -11,7 +11,7 @@ from mpi_jobs import read_result, write_result
 from mpi_jobs.files.atomic import check_writable
 from sim import InputError, __version__, load_run, price
 
-FORMATS = Path(__file__).parents[1] / "data" / "formats"
+FORMATS = Path(__file__).parents[2] / "data" / "formats"
 
 
 @pytest.fixture

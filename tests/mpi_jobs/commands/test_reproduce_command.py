@@ -111,7 +111,7 @@ def test_ranks_give_the_digits_of_calibrate(shell):
 
 
 def test_a_reproduction_of_format_version_1_opens_whole():
-    with opened(Path(__file__).parents[1] / "data" / "formats" / "reproduction-v1.h5", REPRODUCTION) as file:
+    with opened(Path(__file__).parents[2] / "data" / "formats" / "reproduction-v1.h5", REPRODUCTION) as file:
         found = stored_reproduction(file, "reproduction-v1.h5")
     (exhibit,) = found.exhibits
     assert (found.paper, found.limits, found.finished, list(found.failures)) == ("small", ("A limit.",), True, ["two"])

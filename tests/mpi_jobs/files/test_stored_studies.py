@@ -6,7 +6,7 @@ from mpi_jobs.files.calibration import stored_calibration
 from mpi_jobs.files.hdf5 import CALIBRATION, SWEEP, opened
 from mpi_jobs.files.sweep import stored_sweep
 
-FORMATS = Path(__file__).parents[1] / "data" / "formats"
+FORMATS = Path(__file__).parents[2] / "data" / "formats"
 
 
 def test_a_calibration_of_format_version_1_opens_whole():

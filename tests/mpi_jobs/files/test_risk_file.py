@@ -9,7 +9,7 @@ import sim
 from mpi_jobs.files.hdf5 import RISK, opened
 from mpi_jobs.files.risk import check_replaceable, risk_identity, stored_risk
 
-STORED = Path(__file__).parents[1] / "data" / "formats" / "risk-v1.h5"
+STORED = Path(__file__).parents[2] / "data" / "formats" / "risk-v1.h5"
 SOLD = calib.Position(side="sell", notional=1e7, maturity=5.0, attach=0.03, detach=0.06, coupon_bp=100.0)
 
 
