@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sim
-from calib.market import market_fit
+from calib.market import fit as market_fit
 from calib.market.fit import MarketFit, fit_market, model_vols, option_rmse
 from calib.market.surface import Surface
 from calib.observations import OptionQuote
