@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from calib.correlation.implied import Correlations as Correlations
     from calib.correlation.implied import implied_correlations as implied_correlations
     from calib.firm_statistics import estimate_firms as estimate_firms
-    from calib.hedges.outcome import Position as Position
     from calib.hedges.outcome import Risk as Risk
     from calib.hedges.risk import risk as risk
+    from calib.observations import Position as Position
     from calib.outcome import Calibration as Calibration
     from calib.outcome import DateFit as DateFit
     from calib.outcome import NameFit as NameFit
@@ -40,7 +40,8 @@ _HOMES = {
     "factor_loadings": "calib.shi.pool",
     "implied_liability": "calib.shi.firm",
     "risk": "calib.hedges.risk",
-    **dict.fromkeys(("Position", "Risk"), "calib.hedges.outcome"),
+    "Position": "calib.observations",
+    "Risk": "calib.hedges.outcome",
     **dict.fromkeys(("Premia", "risk_premia"), "calib.premia"),
     "Dialect": "calib.tables.dialect",
     **dict.fromkeys(("Correlations", "implied_correlations"), "calib.correlation.implied"),

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Set
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+from calib.alternation import Markets, settle_markets
 from calib.credit.one_pass import one_pass
 from calib.date_fit import DateJob, fit_date
 from calib.days import Study, plan_study, without_job_settings
-from calib.market.alternation import Markets, settle_markets
 from calib.names.pool import with_names
 from calib.observations import Day, Name
 from calib.outcome import Calibration, DateFit

@@ -5,19 +5,19 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from calib.credit.exact_fit import fit_exactly
 from calib.credit.fit import CreditFit, match
 from calib.credit.in_sample import fit_in_sample
-from calib.credit.unknowns import CATASTROPHE, Barrier, Intensities, held, structural
+from calib.credit.unknowns import Barrier, Intensities, structural
 from calib.dating import as_given, dating_notes
 from calib.days import Evidence
+from calib.exact.fit import fit_exactly
+from calib.exact.one_tenor import fit_after_options
+from calib.fitting.parameters import held
 from calib.market.fit import model_vols, option_rmse
-from calib.market.surface import market_of
 from calib.names.fit import fit_names
-from calib.names.one_tenor import fit_after_options
 from calib.observations import CreditQuote
 from calib.outcome import DateFit, OptionFit, QuoteFit
-from calib.quoted import as_quoted, changed, misses_bp, price_of, rough_spread_bp
+from calib.quoted import CATASTROPHE, as_quoted, changed, market_of, misses_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
 from calib.workshop import Workshop
 from sim.errors import InputError, PricingError

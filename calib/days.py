@@ -9,13 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from calib.credit.unknowns import CATASTROPHE, held
 from calib.dating import in_model_terms, valued_on
-from calib.fitting.parameters import check_patterns, covers, parameters
-from calib.market.surface import market_of
+from calib.fitting.parameters import check_patterns, covers, held, parameters
 from calib.observations import CreditQuote, Dated, Day, Name, OptionQuote
 from calib.off_the_run import aged
-from calib.quoted import changed, with_contracts
+from calib.quoted import CATASTROPHE, changed, market_of, with_contracts
 from calib.recipe import Recipe
 from sim.contracts.seasoning import remainder
 from sim.errors import InputError

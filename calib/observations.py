@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, Literal, TypeAlias, TypeVar
 
 Day: TypeAlias = datetime.date | None  # None in a table without dates
 T = TypeVar("T")
@@ -78,3 +78,20 @@ class Dated(Generic[T]):
     rows: Mapping[Day, tuple[T, ...]]
     problems: Mapping[Day, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Position:
+    """Protection bought or sold on an original notional. The default attachment and detachment are the index.
+
+    The maturity is years, a tenor such as "5Y" or, in a dated run, a date. Without `coupon_bp` the coupon is that of
+    the run's contract, or else the par spread.
+    """
+
+    side: Literal["buy", "sell"]
+    notional: float
+    maturity: float | str | datetime.date
+    attach: float = 0.0
+    detach: float = 1.0
+    coupon_bp: float | None = None
+    label: str = ""

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from calib.observations import CreditQuote
 from sim.arrays import Floats
 from sim.contracts.schedule import SAME_TIME
+from sim.errors import InputError
+from sim.models.intensity import IntensityMarket
+from sim.models.market import Market
 from sim.models.run import Run
 from sim.montecarlo.workers import Threads
 from sim.pricing import price_in
@@ -17,6 +20,9 @@ from sim.runfile import load_run
 from sim.session import Session
 
 R = TypeVar("R", bound=Run)
+OptionMarket: TypeAlias = Market | IntensityMarket
+
+CATASTROPHE = "market.catastrophe.intensity"  # the key that the senior tranches set
 
 
 def changed(run: R, overrides: Mapping[str, object]) -> R:
@@ -95,3 +101,18 @@ def misses_bp(quotes: Sequence[CreditQuote], prices: Sequence[Quote]) -> Floats:
     """Model less market, as running spreads."""
     found = [price_of(quote, prices) for quote in quotes]
     return np.array([p.spread_bp - par_spread_bp(quote, p.annuity) for quote, p in zip(quotes, found, strict=True)])
+
+
+def option_market(run: Run) -> OptionMarket:
+    if not isinstance(run.market, Market | IntensityMarket):
+        raise InputError(
+            f"model: options calibrate the structural model's market or the intensity model's, and this run's model is "
+            f"{run.model}. Start from a run of one of those, or leave out --options."
+        )
+    return run.market
+
+
+def market_of(run: Run) -> Market:
+    """The stock index on which the run's options are written."""
+    market = option_market(run)
+    return market.as_svjv() if isinstance(market, IntensityMarket) else market

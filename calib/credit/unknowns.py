@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from calib.fitting.interpolation import Box
-from calib.fitting.parameters import covers
+from calib.fitting.parameters import held
 from calib.observations import CreditQuote
-from calib.quoted import changed, misses_bp, price_of, rough_spread_bp
+from calib.quoted import CATASTROPHE, changed, misses_bp, price_of, rough_spread_bp
 from sim.arrays import Floats
 from sim.contracts.schedule import SAME_TIME
 from sim.errors import InputError
@@ -18,7 +18,6 @@ from sim.models.steps import Steps, as_curve
 from sim.models.structural import StructuralRun
 from sim.results import Quote
 
-CATASTROPHE = "market.catastrophe.intensity"
 _MOST_INTENSITY, _SMALL_INTENSITY = 3.0, 1e-3
 
 
@@ -47,10 +46,6 @@ class Unknowns(Protocol):
 def structural(run: Run) -> StructuralRun:
     assert isinstance(run, StructuralRun)
     return run
-
-
-def held(key: str, hold: Sequence[str]) -> bool:
-    return any(covers(pattern, key) for pattern in hold)
 
 
 class Intensities:

@@ -95,6 +95,10 @@ def covers(pattern: str, key: str) -> bool:
     return _beyond(tuple(kept), path) is not None
 
 
+def held(key: str, hold: Sequence[str]) -> bool:
+    return any(covers(pattern, key) for pattern in hold)
+
+
 def check_patterns(run: Run, patterns: Iterable[str]) -> None:
     """Raises InputError on a pattern that names no number of the run."""
     numbers = _numbers(run)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.hedges.outcome import Position
+from calib.observations import Position
 from calib.tables.cells import parse_tenor
 from calib.tables.positions import checked
 from sim.arrays import Floats, Ints

@@ -1,28 +1,11 @@
 """What `calib.risk` returns. A field that ends in `_se` is a standard error."""
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any
 
+from calib.observations import Position
 from sim.results import Result
-
-
-@dataclass(frozen=True, kw_only=True)
-class Position:
-    """Protection bought or sold on an original notional. The default attachment and detachment are the index.
-
-    The maturity is years, a tenor such as "5Y" or, in a dated run, a date. Without `coupon_bp` the coupon is that of
-    the run's contract, or else the par spread.
-    """
-
-    side: Literal["buy", "sell"]
-    notional: float
-    maturity: float | str | datetime.date
-    attach: float = 0.0
-    detach: float = 1.0
-    coupon_bp: float | None = None
-    label: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

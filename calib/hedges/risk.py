@@ -11,8 +11,9 @@ from calib.correlation.implied import implied_correlations
 from calib.hedges.book import Book, with_contracts
 from calib.hedges.bumps import NotApplicable, intensity_bump
 from calib.hedges.measures import MEASURES, Measure, difference
-from calib.hedges.outcome import ContractRisk, IndexHedge, Position, PositionRisk, Risk, Sensitivity
+from calib.hedges.outcome import ContractRisk, IndexHedge, PositionRisk, Risk, Sensitivity
 from calib.hedges.revaluation import Exact, Revaluation, Sampled, Sum
+from calib.observations import Position
 from calib.tables.dialect import PLAIN, Dialect
 from calib.tables.positions import read_positions
 from calib.workshop import Workshop

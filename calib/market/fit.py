@@ -14,8 +14,9 @@ from calib.fitting.least_squares import Fit, diagnosis, fit
 from calib.fitting.parameters import Bounds, Parameter, check_patterns, parameters, with_values
 from calib.market.keys import shared_keys, state_keys
 from calib.market.starts import spread, thinned, typical_markets, variance_level
-from calib.market.surface import LEAST_PRICE, Surface, market_of, model_vols, option_market, option_rmse
+from calib.market.surface import LEAST_PRICE, Surface, model_vols, option_rmse
 from calib.observations import OptionQuote
+from calib.quoted import market_of, option_market
 from sim.arrays import Floats
 from sim.errors import InputError, PricingError
 from sim.models.market import Market

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from calib.fitting.parameters import covers
-from calib.market.surface import OptionMarket
+from calib.quoted import OptionMarket
 from sim.models.intensity import IntensityMarket
 
 

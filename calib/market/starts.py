@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib.market.surface import OptionMarket
 from calib.observations import OptionQuote
+from calib.quoted import OptionMarket
 from sim.models.intensity import IntensityMarket
 
 _EXPIRIES = 3

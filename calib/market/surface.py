@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.observations import OptionQuote
+from calib.quoted import market_of
 from sim.analytic.black import implied_vols
 from sim.analytic.options import sv2cj_smile
 from sim.arrays import Floats
 from sim.errors import InputError
-from sim.models.intensity import IntensityMarket
 from sim.models.market import Market
 from sim.models.run import Run
-
-OptionMarket: TypeAlias = Market | IntensityMarket
 
 LEAST_PRICE = 1e-8  # of the spot, and some 500 times the Fourier integral's error
 
@@ -56,21 +54,6 @@ class Surface:
     def misses(self, market: Market) -> Floats:
         """The relative errors of CGY (26)."""
         return np.asarray(self.model(market).vols / self.quoted - 1)
-
-
-def option_market(run: Run) -> OptionMarket:
-    if not isinstance(run.market, Market | IntensityMarket):
-        raise InputError(
-            f"model: options calibrate the structural model's market or the intensity model's, and this run's model is "
-            f"{run.model}. Start from a run of one of those, or leave out --options."
-        )
-    return run.market
-
-
-def market_of(run: Run) -> Market:
-    """The stock index on which the run's options are written."""
-    market = option_market(run)
-    return market.as_svjv() if isinstance(market, IntensityMarket) else market
 
 
 def model_vols(run: Run, surface: Sequence[OptionQuote]) -> Floats:

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from calib.credit.fit import match
-from calib.credit.unknowns import CATASTROPHE, Barrier, Intensities
+from calib.credit.unknowns import Barrier, Intensities
 from calib.observations import CreditQuote
 from calib.papers.cgy_series import BENCHMARK, MODELS, NO_CATASTROPHE, NO_JUMPS, series_run
 from calib.papers.comparison import SAMPLING_NOTE, each
 from calib.papers.exhibit import Entry, Exhibit, Sources
 from calib.papers.published import published
-from calib.quoted import changed, with_contracts
+from calib.quoted import CATASTROPHE, changed, with_contracts
 from calib.workshop import Workshop
 from sim.arrays import Floats
 from sim.contracts.curve import Curve

@@ -4,7 +4,6 @@ import datetime
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from calib.credit.unknowns import CATASTROPHE
 from calib.date_fit import fit_date
 from calib.outcome import DateFit, QuoteFit
 from calib.papers.cgy_series import (
@@ -22,6 +21,7 @@ from calib.papers.cgy_series import (
 from calib.papers.comparison import SAMPLING_NOTE, fit_all, is_index, rmse, side_by_side, tranches
 from calib.papers.exhibit import Entry, Exhibit, Sources
 from calib.papers.published import published
+from calib.quoted import CATASTROPHE
 from calib.workshop import Workshop
 
 Fits = Mapping[str, DateFit]  # of one date, by model

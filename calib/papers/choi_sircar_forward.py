@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from calib.alternation import settle_markets
 from calib.calibration import failed_dates, fit_dates, notes_of, read_study
 from calib.days import Study, plan_study, without_job_settings
-from calib.market.alternation import settle_markets
 from calib.observations import CreditQuote, Dated, OptionQuote
 from calib.outcome import DateFit
 from calib.papers.comparison import contract, entry_of

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from calib.date_fit import DateJob, fit_date
-from calib.names.gauge import market_at_unit_loading
+from calib.exact.gauge import market_at_unit_loading
 from calib.outcome import DateFit
 from calib.papers import eckner_premia
 from calib.papers.comparison import beside_published, date_jobs, fit_all, is_index, rmse, tranches

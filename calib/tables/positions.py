@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Literal, TypeVar
 
-from calib.hedges.outcome import Position
+from calib.observations import Position
 from calib.tables.cells import fold, is_number, parse_date, parse_figure, parse_tenor, shown
 from calib.tables.dialect import PLAIN, Dialect
 from calib.tables.quote_columns import COLUMNS, Layer, parse_layer

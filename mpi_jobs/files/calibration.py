@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import h5py
 
+from calib.alternation import Markets
 from calib.days import Study
-from calib.market.alternation import Markets
 from calib.outcome import Calibration, DateFit, NameFit, OptionFit, QuoteFit
 from mpi_jobs.files.hdf5 import read_dataset
 from mpi_jobs.files.result import stored_run

@@ -11,7 +11,8 @@ from typing import Any
 import h5py
 
 from calib.days import without_job_settings
-from calib.hedges.outcome import ContractRisk, IndexHedge, Position, PositionRisk, Risk, Sensitivity
+from calib.hedges.outcome import ContractRisk, IndexHedge, PositionRisk, Risk, Sensitivity
+from calib.observations import Position
 from mpi_jobs.files.atomic import write_atomically
 from mpi_jobs.files.hdf5 import RISK, new_file, opened, read_dataset
 from mpi_jobs.files.result import store_result, stored_result

@@ -8,9 +8,9 @@ from scipy import integrate, stats
 
 import calib
 import sim
-from calib.credit.coarse import CoarsePrices
 from calib.days import plan_study
-from calib.names.dispersion import lognormal_groups
+from calib.exact.coarse import CoarsePrices
+from calib.exact.dispersion import lognormal_groups
 from calib.papers.published import published
 from calib.recipe import Recipe
 from calib.tables.dialect import PLAIN

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from calib.credit.exact_fit import fit_exactly
 from calib.credit.fit import CreditFit
 from calib.days import Evidence
-from calib.names.affine_curves import AffineNames
+from calib.exact.affine_curves import AffineNames
+from calib.exact.fit import fit_exactly
 from calib.names.curves import CdsCurves, single_name_run
 from calib.quoted import changed, rough_spread_bp
 from calib.recipe import Recipe

@@ -7,10 +7,10 @@ import numpy as np
 
 from calib.credit.fit import TOLERANCE_BP, CreditFit
 from calib.days import Evidence
+from calib.exact.affine_curves import AffineNames, Solution, multiple_for, solve
+from calib.exact.dispersion import lognormal_groups
 from calib.fitting.parameters import Parameter, covers
-from calib.names.affine_curves import AffineNames, Solution, multiple_for, solve
 from calib.names.curves import Background, CdsCurves, mean_recoveries, single_name_run
-from calib.names.dispersion import lognormal_groups
 from calib.names.quoted_names import QuotedNames
 from calib.quoted import changed, exact_prices, misses_bp, par_spread_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe

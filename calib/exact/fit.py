@@ -1,4 +1,4 @@
-"""In-sample fits of the models that sample nothing."""
+"""The search over the free keys of a model that samples nothing."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from calib.credit.coarse import CoarsePrices
 from calib.credit.fit import CreditFit
 from calib.credit.widths import assumed_widths, in_widths, remarks_on
 from calib.days import Evidence
+from calib.exact.affine_pool import AffinePool
+from calib.exact.coarse import CoarsePrices
+from calib.exact.gauge import is_redundant, with_unit_loading
 from calib.fitting.least_squares import Fit, fit, restarted
 from calib.fitting.parameters import Parameter, parameters, with_values
-from calib.names.affine_pool import AffinePool
-from calib.names.gauge import is_redundant, with_unit_loading
 from calib.quoted import exact_prices
 from calib.recipe import Recipe
 from calib.workshop import Workshop
