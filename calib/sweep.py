@@ -34,6 +34,11 @@ class Point:
         return {"point": self.number, "values": dict(self.values), "error": self.error} | prices
 
 
+def evenly_spaced(low: float, high: float, count: int) -> list[float]:
+    """With both ends, and rounded so that they print short. Empty for a count below 2."""
+    return [float(f"{(low * (count - 1 - n) + high * n) / (count - 1):.12g}") for n in range(count * (count > 1))]
+
+
 def grid(run: Run, axes: Mapping[str, Sequence[Any]]) -> list[tuple[dict[str, Any], Run]]:
     """Every combination, with the last key changing fastest. Raises InputError if any is not a valid run."""
     if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:

@@ -29,7 +29,7 @@ def batch(mpi: str, max_requeues: int, array: bool, command: tuple[str, ...]) ->
     if not array:
         return run_or_requeue(command, mpi, max_requeues)
 
-    from mpi_jobs.jobs.array_task import ArrayTask
+    from mpi_jobs.commands.array_task import ArrayTask
 
     task = ArrayTask(command)
     return run_or_requeue(task.command, mpi, max_requeues) or task.merge_if_last()

@@ -1,6 +1,5 @@
 """`tranchesim bias`."""
 
-import json
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +7,9 @@ import click
 
 from mpi_jobs.cluster.process import Process
 from mpi_jobs.commands.flags import SETTINGS, run_from_flags, simulation_options
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.text.labels import tranche_name
+from mpi_jobs.text.numbers import with_error
 from sim import InputError
 from sim.runfile import DEFAULT_PRESET
 
@@ -42,13 +44,12 @@ def bias(process: Process, /, source: str, assignments: tuple[str, ...], as_json
         report = measure_bias(run, Session(process.workers(run.run.threads), show=show))
     if as_json:
         fields = asdict(report, dict_factory=lambda pairs: {key: value for key, value in pairs if value is not None})
-        click.echo(json.dumps(fields, indent=2, allow_nan=False))
+        print_json(fields)
     else:
         _print_table(report)
 
 
 def _print_table(report: "BiasReport") -> None:
-    from mpi_jobs.terminal.tables import print_table, print_text, tranche_name, with_error
 
     def row(found: "Bias", name: str) -> list[str]:
         percent, upfront = 100 / (found.spread_bp or 1), found.upfront_bias_pct

@@ -31,6 +31,7 @@ from mpi_jobs.commands.show import show
 from mpi_jobs.commands.slurm import slurm
 from mpi_jobs.commands.sweep import sweep
 from mpi_jobs.commands.vix import vix
+from mpi_jobs.terminal.tables import print_table
 from sim import InputError, PricingError, __version__, load_run
 from sim.complaints import nearest
 from sim.errors import Halted
@@ -90,8 +91,6 @@ def list_presets(name: str | None) -> None:
     """
     known = presets()
     if name is None:
-        from mpi_jobs.terminal.tables import print_table
-
         print_table(["Preset", "What it is"], [[name, load_run(path).title] for name, path in known.items()], left=2)
     elif name in known:
         click.echo(read_text(known[name]), nl=False)

@@ -1,12 +1,12 @@
 """The command `tranchesim convert`."""
 
-import json
 from dataclasses import asdict
 from typing import Any
 
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_value
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
 from sim import InputError
 from sim.contracts.curve import Curve
 from sim.runfile import load_market
@@ -45,11 +45,10 @@ def convert(maturity: str, rate: str, as_json: bool, **terms: Any) -> None:
       tranchesim convert --date 2024-04-15 --maturity 2029-06-20 --coupon 500 --price 105.5 --rate run.toml
     """
     from calib.conversion import convert_quote
-    from mpi_jobs.terminal.tables import print_table, print_text
 
     found = convert_quote(maturity=parse_value(maturity), curve=_curve(rate), **terms)
     if as_json:
-        click.echo(json.dumps(asdict(found), indent=2, allow_nan=False, default=str))
+        print_json(asdict(found))
         return
     print_text(
         f"Traded on {found.valuation_date}, for cash settlement on {found.settlement_date}, with "

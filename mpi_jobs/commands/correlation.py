@@ -79,8 +79,9 @@ def correlation(
     from calib.tables.quotes import published_quotes, read_quotes
     from calib.workshop import Workshop
     from mpi_jobs.files.atomic import write_atomically
+    from mpi_jobs.files.correlation import skew_table
     from mpi_jobs.files.exports import check_table
-    from mpi_jobs.terminal.correlation import print_skews, skew_table
+    from mpi_jobs.terminal.correlation import print_skews
     from mpi_jobs.terminal.progress import progress_display
     from sim.pricing import price_in
 

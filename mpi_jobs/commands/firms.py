@@ -12,6 +12,8 @@ import click
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
 from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
 from mpi_jobs.files.atomic import check_writable, write_atomically
+from mpi_jobs.terminal.tables import print_table, print_text
+from mpi_jobs.text.labels import printable
 from sim import InputError, Run, load_run
 from sim.runfile import DEFAULT_PRESET, presets, run_text
 
@@ -101,14 +103,13 @@ def _print_json(pool: "PoolEstimate") -> None:
 
 
 def _print_table(pool: "PoolEstimate") -> None:
-    from mpi_jobs.terminal.tables import print_table, print_text
 
     def percents(*values: float) -> list[str]:
         return [f"{100 * value:.2f}" for value in values]
 
     rows = [
         [
-            "".join(character if character.isprintable() else " " for character in firm.label),
+            printable(firm.label),
             f"{firm.beta:.3f}",
             f"{firm.beta_se:.3f}",
             *percents(firm.volatility, firm.volatility_se, firm.leverage, firm.payout),

@@ -8,6 +8,7 @@ from mpi_jobs.cluster.process import Process
 from mpi_jobs.commands import shi_flags
 from mpi_jobs.commands.flags import SETTINGS
 from mpi_jobs.commands.shi_flags import figure
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
 
 if TYPE_CHECKING:
     from calib.shi.firm import ImpliedFirm
@@ -48,7 +49,7 @@ def liability(process: Process, /, output: str | None, overwrite: bool, as_json:
     found = implied_liability(**given, workshop=Workshop(process.workers(1)))
     shi_flags.write_run_file(output, found.run)
     if as_json:
-        shi_flags.print_json(found.to_dict())
+        print_json(found.to_dict())
     else:
         _print_tables(found)
 
@@ -57,7 +58,6 @@ shi_flags.without_upfront(liability)
 
 
 def _print_tables(firm: "ImpliedFirm") -> None:
-    from mpi_jobs.terminal.tables import print_table, print_text
 
     law, days = firm.liability, firm.days[-_DAYS_SHOWN:]
     print_text(firm.run.title)

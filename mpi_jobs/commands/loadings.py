@@ -9,6 +9,8 @@ from mpi_jobs.cluster.process import Process
 from mpi_jobs.commands import shi_flags
 from mpi_jobs.commands.flags import SETTINGS
 from mpi_jobs.commands.shi_flags import figure
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.text.labels import printable
 
 if TYPE_CHECKING:
     from calib.shi.moments import FittedLaw
@@ -48,7 +50,7 @@ def loadings(process: Process, /, output: str | None, overwrite: bool, as_json: 
     pool = factor_loadings(**given, workshop=workshop)
     shi_flags.write_run_file(output, pool.run)
     if as_json:
-        shi_flags.print_json(pool.to_dict())
+        print_json(pool.to_dict())
     else:
         _print_table(pool)
 
@@ -57,7 +59,6 @@ shi_flags.without_upfront(loadings)
 
 
 def _print_table(pool: "FactorPool") -> None:
-    from mpi_jobs.terminal.tables import print_table, print_text, printable
 
     def law(of: "FittedLaw") -> list[str]:
         return [of.law, *figure(of.mean, of.mean_se), *figure(of.std or None, of.std_se)]

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option
-from mpi_jobs.commands.price import print_prices
+from mpi_jobs.terminal.prices import print_prices
 from sim import InputError
 
 

@@ -1,6 +1,5 @@
 """The command `tranchesim options`."""
 
-import json
 import logging
 from collections import Counter
 from collections.abc import Sequence
@@ -9,6 +8,8 @@ from dataclasses import asdict
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.text.labels import footnotes, note_mark
 from sim import Option, Run, price_options
 from sim.runfile import load_market
 
@@ -72,13 +73,12 @@ def options(
         _print_table(run, rows, list(notes))
         return
     printed = [{key: value for key, value in asdict(row).items() if value != ""} for row in rows]
-    click.echo(json.dumps({"model": run.model, "options": printed}, indent=2, allow_nan=False))
+    print_json({"model": run.model, "options": printed})
     for note, count in notes.items():
         logging.getLogger("tranchesim").warning("Warning, on %d of the options: %s", count, note)
 
 
 def _print_table(run: Run, rows: Sequence[Option], notes: list[str]) -> None:
-    from mpi_jobs.terminal.tables import print_table, print_text
 
     sections: dict[float, list[list[str]]] = {}
     for row in rows:
@@ -89,9 +89,9 @@ def _print_table(run: Run, rows: Sequence[Option], notes: list[str]) -> None:
             f"{row.put:.8f}",
             "-" if row.vol is None else f"{100 * row.vol:.3f}",
             "-" if row.density is None else f"{row.density:.6f}",
-            f"[{notes.index(row.note) + 1}]" if row.note else "",
+            note_mark(row.note, notes),
         ]
         sections.setdefault(row.maturity, []).append(cells)
     print_text(run.title, f"{run.model.capitalize()} model, European options on a spot of 1")
     print_table(["Years", "Strike", "Call", "Put", "Implied\nvol %", "Density", ""], *sections.values(), left=0)
-    print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)), run.notes)
+    print_text(*footnotes(notes), run.notes)

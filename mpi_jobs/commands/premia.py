@@ -1,11 +1,12 @@
 """The command `tranchesim premia`."""
 
-import json
 from typing import TYPE_CHECKING
 
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.text.labels import printable, tranche_name
 from sim import load_run
 from sim.runfile import read_text
 
@@ -52,13 +53,12 @@ def premia(source: str, physical: str, assignments: tuple[str, ...], as_json: bo
 
     found = risk_premia(load_run(source, overrides=parse_overrides(assignments)), physical)
     if as_json:
-        click.echo(json.dumps(found.to_dict(), indent=2, allow_nan=False))
+        print_json(found.to_dict())
     else:
         _print_tables(found)
 
 
 def _print_tables(found: "Premia") -> None:
-    from mpi_jobs.terminal.tables import print_table, print_text, printable, tranche_name
 
     def cells(*figures: float | None, decimals: int = 4) -> list[str]:
         return ["-" if figure is None else f"{figure:z.{decimals}f}" for figure in figures]

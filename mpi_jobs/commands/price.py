@@ -1,6 +1,5 @@
 """`tranchesim price`, which is also `simulate`."""
 
-import json
 import logging
 import os
 from contextlib import nullcontext
@@ -12,7 +11,8 @@ import click
 from mpi_jobs.cluster.process import FAILED, Process
 from mpi_jobs.cluster.signals import STOPPED
 from mpi_jobs.commands.flags import SETTINGS, run_from_flags, simulation_options
-from sim import InputError, Result, __version__
+from mpi_jobs.terminal.prices import print_prices
+from sim import InputError, __version__
 from sim.runfile import DEFAULT_PRESET
 
 _log = logging.getLogger("tranchesim")
@@ -90,15 +90,3 @@ def price(
         _log.error("Error: %s The same command with a larger --paths goes on from there.", at_the_cap(result))
         return FAILED
     return 0
-
-
-def print_prices(result: Result, as_json: bool) -> None:
-    if not as_json:
-        from mpi_jobs.terminal.tables import print_result
-
-        print_result(result)
-        return
-    click.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-    for note in dict.fromkeys(quote.note for quote in result.index + result.tranches if quote.note):
-        count = sum(quote.note == note for quote in result.index + result.tranches)
-        _log.warning("Warning, on %d of the contracts: %s", count, note)

@@ -10,6 +10,7 @@ import click
 from mpi_jobs.commands.flags import SETTINGS
 from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
 from mpi_jobs.files.atomic import check_writable, write_atomically
+from mpi_jobs.terminal.tables import print_table
 from sim import InputError
 
 
@@ -77,7 +78,6 @@ def _check_output(path: Path, source: str) -> None:
 
 def _list_published() -> None:
     from calib.tables.quotes import published_quotes
-    from mpi_jobs.terminal.tables import print_table
 
     rows = []
     for name, path in published_quotes().items():

@@ -1,6 +1,5 @@
 """`tranchesim reproduce`."""
 
-import json
 import logging
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import click
 from mpi_jobs.cluster.process import FAILED, Process
 from mpi_jobs.commands.flags import SETTINGS, json_option, whole_number
 from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
 from sim import InputError
 
 _log = logging.getLogger("tranchesim")
@@ -17,7 +17,6 @@ _log = logging.getLogger("tranchesim")
 
 def _list_papers(as_json: bool) -> None:
     from calib.papers.catalogue import MODULES, find_paper
-    from mpi_jobs.terminal.tables import print_table, print_text
 
     listing = []
     for name in MODULES:
@@ -32,7 +31,7 @@ def _list_papers(as_json: bool) -> None:
             print_text(f"{name}: {paper.citation}")
             print_table(["Part", "What it is", "Flags"], [[*part[:2], " ".join(part[2])] for part in parts], left=3)
     if as_json:
-        print(json.dumps({"papers": listing}, indent=2))
+        print_json({"papers": listing})
 
 
 @click.command(context_settings=SETTINGS)

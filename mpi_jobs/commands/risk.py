@@ -67,9 +67,10 @@ def risk(
     from calib.workshop import Workshop
     from mpi_jobs.files.atomic import claim, write_atomically
     from mpi_jobs.files.exports import check_output, check_table
-    from mpi_jobs.files.risk import check_replaceable, risk_identity, write_risk
+    from mpi_jobs.files.risk import risk_table, write_risk
+    from mpi_jobs.jobs.risk import check_replaceable, identity_of
     from mpi_jobs.terminal.progress import progress_display
-    from mpi_jobs.terminal.risk import print_risk, risk_table
+    from mpi_jobs.terminal.risk import print_risk
 
     dialect = dialect_from_flags(settings)
     run, names = run_from_flags(source, assignments, settings), chosen_measures(sensitivities or ())
@@ -81,7 +82,7 @@ def risk(
         check_output(Path(output), [source, book])
     with claim(Path(output)) if output else nullcontext():
         if output:
-            identity = risk_identity(run, positions, names)
+            identity = identity_of(run, positions, names)
             check_replaceable(Path(output), identity, overwrite)
         for remark in remarks:
             _log.info("%s", remark)

@@ -1,6 +1,5 @@
 """What the commands `liability`, `loadings` and `vix` share."""
 
-import json
 import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ from mpi_jobs.commands.flags import json_option
 from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
 from mpi_jobs.files.atomic import write_atomically
 from mpi_jobs.files.exports import check_output
+from mpi_jobs.text.numbers import with_error
 from sim import InputError, Run
 from sim.runfile import run_text
 
@@ -74,13 +74,8 @@ def write_run_file(output: str | None, run: Run) -> None:
         logging.getLogger("tranchesim").info("Wrote %s", output)
 
 
-def print_json(found: dict[str, Any]) -> None:
-    click.echo(json.dumps(found, indent=2, default=str, allow_nan=False))
-
-
 def figure(value: float | None, error: float | None, scale: float = 1.0) -> tuple[str, str]:
     """A value and its standard error as cells. A dash is an error that cannot be had."""
-    from mpi_jobs.terminal.tables import with_error
 
     if value is None:
         return "", ""

@@ -5,7 +5,7 @@ from functools import partial
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option
-from mpi_jobs.commands.price import print_prices
+from mpi_jobs.terminal.prices import print_prices
 
 
 @click.command(context_settings=SETTINGS)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from mpi_jobs.commands.flags import SETTINGS
+from mpi_jobs.terminal.tables import print_table
 from sim import InputError
 from sim.complaints import nearest
 from sim.runfile import CONFIGS
@@ -22,8 +23,6 @@ def slurm(name: str | None) -> None:
     """
     scripts = {path.stem: path.read_text() for path in sorted(CONFIGS.with_name("slurm").glob("*.sbatch"))}
     if name is None:
-        from mpi_jobs.terminal.tables import print_table
-
         rows = [[name, text.splitlines()[1].removeprefix("# ")] for name, text in scripts.items()]
         print_table(["Script", "What it is"], rows, left=2)
     elif text := scripts.get(Path(name).stem):

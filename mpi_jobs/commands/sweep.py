@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 import re
 from pathlib import Path
 from typing import Any
@@ -18,14 +17,13 @@ _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*"
 
 
 def parse_axes(texts: tuple[str, ...]) -> dict[str, list[Any]]:
+    from calib.sweep import evenly_spaced
+
     axes: dict[str, list[Any]] = {}
     for text in texts:
         key, _, listed = (part.strip() for part in text.partition("="))
         if spaced := re.fullmatch(rf"{_NUMBER}:{_NUMBER}:\s*(\d{{1,6}})", listed):
-            low, high, count = float(spaced[1]), float(spaced[2]), int(spaced[3])
-            values = [
-                float(f"{(low * (count - 1 - n) + high * n) / (count - 1):.12g}") for n in range(count * (count > 1))
-            ]
+            values = evenly_spaced(float(spaced[1]), float(spaced[2]), int(spaced[3]))
         elif not isinstance(values := parse_value(f"[{listed}]"), list):
             values = [parse_value(word.strip()) for word in listed.split(",")]
         if not (key and values) or (not spaced and re.fullmatch(r"[-\d.]+:.*", listed)):
@@ -76,41 +74,25 @@ def sweep(
       mpirun -n 64 tranchesim sweep run.toml --vary pool.recovery=0.3,0.4 --vary market.rate=0:0.06:4 -o grid.h5
     """
     from calib.days import without_job_settings
-    from calib.sweep import grid, price_points
-    from calib.workshop import Workshop
+    from calib.sweep import grid
     from mpi_jobs.files.atomic import write_atomically
     from mpi_jobs.files.exports import check_table
-    from mpi_jobs.files.hdf5 import SWEEP
-    from mpi_jobs.files.sweep import store_point, stored_sweep, sweep_table
-    from mpi_jobs.jobs.continuation import Identity, code_digest, save_interval
-    from mpi_jobs.jobs.journal import journal
-    from mpi_jobs.terminal.progress import progress_display
+    from mpi_jobs.files.sweep import sweep_table
+    from mpi_jobs.jobs.continuation import save_interval
+    from mpi_jobs.jobs.sweep import identity_of, swept
     from mpi_jobs.terminal.sweep import print_sweep
 
     axes, run = parse_axes(vary), run_from_flags(source, assignments, settings)
     base = without_job_settings(run)
     points = grid(base, axes)
-    identity = Identity(base.to_dict() | {"vary": list(axes.items())}, code_digest("calib.sweep", run))
+    identity = identity_of(base, axes)
     path = Path(output) if output else identity.file_name(source, "-sweep")
     sheet = Path(table) if table else path.parent / f"{path.stem}.csv"
     check_table(sheet, [source, path])
     if not (table or overwrite or path.exists()) and sheet.exists():
         raise InputError(f"{sheet}: the sweep's table would replace it. Give another with --table, or add --overwrite.")
 
-    with journal(path, SWEEP, identity, save_interval(run), overwrite) as book, progress_display() as show:
-        done = set(map(int, book.file.get("points", ())))
-        if done:
-            _log.info(
-                "%s already holds %d of %d points. To start afresh, use --overwrite.", path, len(done), len(points)
-            )
-        workshop = Workshop(process.workers(run.run.threads), show=show)
-        for count, point in enumerate(price_points(points, workshop, done), start=len(done) + 1):
-            with book.entry(f"points/{point.number}") as group:
-                store_point(group, point)
-            if count % math.ceil(len(points) / 50) == 0:
-                _log.info("%d of %d points are done.", count, len(points))
-        book.finish()
-        found = stored_sweep(book.file, path)
+    with swept(points, identity, process.workers(run.run.threads), path, save_interval(run), overwrite) as found:
         print_sweep(found, as_json)  # before the last save, which may fail
     write_atomically(sheet, sweep_table(found, sheet.suffix.lower()))
     _log.info("Wrote %s and %s", path, sheet)

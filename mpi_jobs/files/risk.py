@@ -1,40 +1,23 @@
-"""The HDF5 file of `tranchesim risk`. docs/result-file.md specifies it."""
+"""The HDF5 file of `tranchesim risk`, and its table. docs/result-file.md specifies the file."""
 
 import io
 import json
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 
-from calib.days import without_job_settings
 from calib.hedges.outcome import ContractRisk, IndexHedge, PositionRisk, Risk, Sensitivity
 from calib.observations import Position
+from calib.tables.export import Value, table_bytes
 from mpi_jobs.files.atomic import write_atomically
-from mpi_jobs.files.hdf5 import RISK, new_file, opened, read_dataset
+from mpi_jobs.files.hdf5 import RISK, new_file, read_dataset
+from mpi_jobs.files.identity import Identity
 from mpi_jobs.files.result import store_result, stored_result
-from mpi_jobs.jobs.continuation import Identity, code_digest, earlier_work
-from sim.models.run import Run
-
-
-def risk_identity(run: Run, positions: Sequence[Position], sensitivities: Sequence[str]) -> Identity:
-    asked = {"positions": [asdict(position) for position in positions], "sensitivities": sensitivities}
-    inputs = json.dumps(without_job_settings(run).to_dict() | asked, default=str)  # dates are stored as text
-    return Identity(json.loads(inputs), code_digest("calib.hedges.risk", run))
-
-
-def check_replaceable(path: Path, identity: Identity, overwrite: bool) -> None:
-    """Refuses a file that holds anything but the hedges of the same inputs."""
-
-    def read(path: Path) -> tuple[Identity, None]:
-        with opened(path, RISK) as file:
-            # Nothing is continued, so the code that wrote it does not matter.
-            return Identity(json.loads(read_dataset(file["inputs"])), identity.kernels), None
-
-    earlier_work(path, identity, read, overwrite)
 
 
 def write_risk(risk: Risk, identity: Identity, path: Path) -> None:
@@ -68,3 +51,39 @@ def _holding(row: dict[str, Any]) -> PositionRisk:
     row["index_hedges"] = tuple(IndexHedge(**each) for each in row["index_hedges"])
     row["position"] = row["position"] and Position(**row["position"])
     return PositionRisk(**row)
+
+
+def risk_table(risk: Risk, suffix: str) -> bytes:
+    """A row for each figure of each contract, of each position and of the total."""
+
+    def rows(terms: Sequence[Value], figures: Sequence[Sensitivity]) -> Iterator[list[Value]]:
+        for each in figures:
+            yield [*terms, each.name, each.tenor, each.group, each.label, each.value, each.value_se, each.payment]
+
+    def figure(name: str, value: float | None, error: float | None, tenor: float | None = None) -> Sensitivity:
+        known = math.nan if value is None else value, math.nan if error is None else error
+        return Sensitivity(name=name, tenor=tenor, value=known[0], value_se=known[1])
+
+    table: list[list[Value]] = []
+    for n, (quote, each) in enumerate(
+        zip(risk.result.index + risk.result.tranches, risk.index + risk.tranches, strict=True)
+    ):
+        is_tranche = n >= len(risk.index)
+        figures = [figure("spread_bp", quote.spread_bp, quote.spread_bp_se)]
+        figures += [figure("upfront_pct", quote.upfront_pct, quote.upfront_pct_se)] * (quote.upfront_pct is not None)
+        figures += [figure("index_delta", each.index_delta, each.index_delta_se)]
+        figures += [figure("base_correlation", each.base_correlation, each.base_correlation_se)] * is_tranche
+        kind = "tranche" if is_tranche else "index"
+        terms: list[Value] = [kind, "", "buy", 1, each.maturity, each.attach, each.detach, quote.running_bp]
+        table += rows(terms, [*figures, *each.sensitivities])
+    for held in (*risk.positions, risk.total) if risk.total else ():
+        terms = ["total", *[None] * 7]
+        if p := held.position:
+            terms = ["position", p.label, p.side, p.notional, p.maturity, p.attach, p.detach, p.coupon_bp]
+        figures = [figure("value", held.value, held.value_se), figure("carry", held.carry, None)]
+        figures += [figure("index_hedge", h.notional, h.notional_se, h.maturity) for h in held.index_hedges]
+        table += rows(terms, [*figures, *held.sensitivities])
+    headers = ["kind", "label", "side", "notional", "maturity", "attach", "detach", "coupon_bp"]
+    return table_bytes(
+        suffix, [*headers, "figure", "tenor", "group", "group_label", "value", "value_se", "payment"], table
+    )

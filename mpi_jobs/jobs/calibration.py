@@ -13,7 +13,8 @@ from calib.outcome import Calibration
 from calib.workshop import Workshop
 from mpi_jobs.files.calibration import store_date, store_markets, stored_calibration, stored_markets
 from mpi_jobs.files.hdf5 import CALIBRATION
-from mpi_jobs.jobs.continuation import Identity, code_digest
+from mpi_jobs.files.identity import Identity
+from mpi_jobs.jobs.continuation import code_digest
 from mpi_jobs.jobs.journal import Journal, journal
 from mpi_jobs.terminal.progress import progress_display
 from sim.errors import PricingError

@@ -11,8 +11,9 @@ import h5py
 from mpi_jobs.cluster import signals
 from mpi_jobs.files.atomic import claim, write_atomically
 from mpi_jobs.files.hdf5 import LIBVER, new_file, opened, read_dataset, seal
+from mpi_jobs.files.identity import Identity
 from mpi_jobs.jobs.checkpoints import Checkpoints, unsaved
-from mpi_jobs.jobs.continuation import Identity, earlier_work
+from mpi_jobs.jobs.continuation import earlier_work
 
 
 class Journal:

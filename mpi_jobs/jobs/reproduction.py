@@ -9,8 +9,8 @@ from pathlib import Path
 from calib.papers.catalogue import MODULES, exhibits_of, find_paper
 from calib.papers.exhibit import Exhibit, Part, Sources
 from calib.workshop import Workshop
+from mpi_jobs.files.identity import Identity
 from mpi_jobs.files.reproduction import store_part
-from mpi_jobs.jobs.continuation import Identity
 from mpi_jobs.jobs.journal import Journal
 from mpi_jobs.terminal.progress import progress_display
 from sim.errors import Halted, PricingError

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from mpi_jobs.files.identity import Identity
 from mpi_jobs.files.result import read_result
-from mpi_jobs.jobs.continuation import Identity
 from mpi_jobs.jobs.price import identity_of
 from sim.errors import InputError
 from sim.models.structural import StructuralRun

@@ -21,16 +21,15 @@ from mpi_jobs.report.document import (
     a_few,
     download,
     estimate,
-    footnotes,
     mark,
     number,
 )
 from mpi_jobs.report.fits import names_chart, quotes_chart, unit_of
 from mpi_jobs.report.history import history_charts
 from mpi_jobs.report.intensities import intensities_chart
-from mpi_jobs.report.provenance import described, how_to_repeat, run_among
+from mpi_jobs.report.provenance import how_to_repeat, run_among
 from mpi_jobs.report.smiles import smile_blocks
-from mpi_jobs.terminal.risk import contract_name
+from mpi_jobs.text.labels import contract_name, described, footnotes
 from sim.runfile import run_text
 
 _MOST_DATES = 16  # that have a section of their own

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 from matplotlib.figure import Figure
 
 from calib.tables.export import Value, table_bytes
-from mpi_jobs.terminal.tables import with_error
+from mpi_jobs.text.labels import note_mark
+from mpi_jobs.text.numbers import with_error
 
 ERROR = "s.e."  # the header of the standard errors of the column before
 
@@ -114,11 +115,7 @@ def estimate(value: float | None, error: float | None, scale: float = 1.0) -> li
 
 
 def mark(note: str, notes: Sequence[str]) -> Cell:
-    return Number(note, f"[{notes.index(note) + 1}]") if note else None
-
-
-def footnotes(notes: Sequence[str]) -> list[str]:
-    return [f"[{n}] {note}" for n, note in enumerate(notes, start=1)]
+    return Number(note, note_mark(note, notes)) if note else None
 
 
 def download(name: str, title: str, headers: Sequence[str], rows: Iterable[Sequence[Value]]) -> Table:

@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from numpy.typing import ArrayLike
 
 from mpi_jobs.report.document import Chart
-from mpi_jobs.terminal.tables import printable
+from mpi_jobs.text.labels import printable
 
 # Okabe and Ito (2008), without the yellow, which is lost on paper. A series also has a marker and a dash of its own.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"

@@ -22,7 +22,8 @@ from mpi_jobs.report.drawing import (
     series,
     zero_line,
 )
-from mpi_jobs.terminal.risk import NOTIONAL, contract_name
+from mpi_jobs.text.labels import contract_name
+from mpi_jobs.text.sensitivities import NOTIONAL
 
 _MOST_BARS = 15
 _MEASURES = {

@@ -20,7 +20,7 @@ from mpi_jobs.report.drawing import (
     series,
     zero_line,
 )
-from mpi_jobs.terminal.risk import contract_name
+from mpi_jobs.text.labels import contract_name
 
 _STATES: dict[str, dict[str, Any]] = {
     "Model, in sample": {"n": 0},

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from calib.hedges.outcome import ContractRisk, PositionRisk, Risk
+from mpi_jobs.files.risk import risk_table
 from mpi_jobs.report.document import (
     ERROR,
     Alert,
@@ -15,14 +16,15 @@ from mpi_jobs.report.document import (
     Section,
     Table,
     estimate,
-    footnotes,
     mark,
     number,
 )
 from mpi_jobs.report.exposures import deltas_chart, positions_charts, sensitivities_chart
 from mpi_jobs.report.prices import opening, prices_table
-from mpi_jobs.report.provenance import described, how_to_repeat, method_facts, run_among
-from mpi_jobs.terminal.risk import NOTIONAL, amount, contract_name, risk_table, sensitivity_title
+from mpi_jobs.report.provenance import how_to_repeat, method_facts, run_among
+from mpi_jobs.text.labels import contract_name, described, footnotes
+from mpi_jobs.text.numbers import amount
+from mpi_jobs.text.sensitivities import NOTIONAL, sensitivity_title
 
 _MOST_GROUPS = 10  # that a table lists for each measure
 _MOST_COLUMNS = 7

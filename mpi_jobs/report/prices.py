@@ -15,7 +15,6 @@ from mpi_jobs.report.document import (
     Table,
     a_few,
     estimate,
-    footnotes,
     mark,
     number,
     part_shown,
@@ -23,9 +22,9 @@ from mpi_jobs.report.document import (
 )
 from mpi_jobs.report.drawing import BARS, MOST_SERIES, beside, categories, chart, log_if_wide, panels, series, zero_line
 from mpi_jobs.report.losses import loss_blocks
-from mpi_jobs.report.provenance import described, how_to_repeat, method_facts
+from mpi_jobs.report.provenance import how_to_repeat, method_facts
 from mpi_jobs.report.traces import trace_blocks
-from mpi_jobs.terminal.tables import contract_terms, tranche_name
+from mpi_jobs.text.labels import contract_terms, described, footnotes, tranche_name
 from sim.results import Quote, Result
 
 _SMALLEST_SPREAD_BP = 1e-3  # that a logarithmic axis stretches to

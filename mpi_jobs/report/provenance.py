@@ -7,7 +7,6 @@ from typing import Any
 import tomli_w
 
 from mpi_jobs.report.document import Block, Facts, Listing, Origin, Section
-from sim.models.run import Run
 from sim.results import Result
 
 
@@ -29,7 +28,3 @@ def run_among(inputs: Mapping[str, Any], *others: str) -> dict[str, Any]:
 def method_facts(result: Result) -> list[tuple[str, str]]:
     paths = f"{result.paths:,}" if result.run.run.sampled else "none: this model samples nothing"
     return [("Paths", paths), *((key.replace("_", " ").capitalize(), str(x)) for key, x in result.method.items())]
-
-
-def described(run: Run) -> str:
-    return f"{run.model.title()} model, {run.names:,} name{'s' * (run.names > 1)}, {run.contracts.legs} legs"

@@ -4,22 +4,11 @@ import re
 from collections.abc import Iterator
 
 from calib.papers.exhibit import Entry, Exhibit, Reproduction
-from mpi_jobs.report.document import (
-    ERROR,
-    Alert,
-    Block,
-    Cell,
-    Number,
-    Origin,
-    Report,
-    Section,
-    Table,
-    footnotes,
-    mark,
-)
+from mpi_jobs.report.document import ERROR, Alert, Block, Cell, Number, Origin, Report, Section, Table, mark
 from mpi_jobs.report.exhibits import exhibit_charts
 from mpi_jobs.report.provenance import how_to_repeat
-from mpi_jobs.terminal.reproduction import entry_figures
+from mpi_jobs.text.exhibits import entry_figures
+from mpi_jobs.text.labels import footnotes
 
 
 def reproduction_report(found: Reproduction, origin: Origin) -> Report:

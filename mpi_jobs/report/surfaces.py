@@ -26,7 +26,7 @@ from mpi_jobs.report.drawing import (
     series,
 )
 from mpi_jobs.report.units import unit_of_key
-from mpi_jobs.terminal.tables import tranche_name
+from mpi_jobs.text.labels import tranche_name
 from sim.arrays import Floats
 
 _FEWEST_FOR_CONTOURS = 4

@@ -5,8 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from calib.sweep import Point
-from mpi_jobs.commands.sweep import parse_axes
+from calib.sweep import Point, evenly_spaced
 from mpi_jobs.files.sweep import Sweep, sweep_table
 from mpi_jobs.report.document import (
     ERROR,
@@ -22,8 +21,9 @@ from mpi_jobs.report.document import (
     number,
     part_shown,
 )
-from mpi_jobs.report.provenance import described, how_to_repeat, run_among
+from mpi_jobs.report.provenance import how_to_repeat, run_among
 from mpi_jobs.report.surfaces import Surface, contours_chart, is_numeric, lines_chart, surfaces_of, value_text
+from mpi_jobs.text.labels import described
 
 _MOST_PANELS, _MOST_COLUMNS, _MOST_ROWS = 9, 7, 40
 
@@ -72,8 +72,8 @@ def _spaced(values: Sequence[Any]) -> str:
     """LOW:HIGH:COUNT, where that gives the same values."""
     if len(values) < 3 or not all(isinstance(value, float) for value in values):
         return ""
-    text = f"{values[0]!r}:{values[-1]!r}:{len(values)}"
-    return text if parse_axes((f"key={text}",))["key"] == values else ""
+    low, high, count = values[0], values[-1], len(values)
+    return f"{low!r}:{high!r}:{count}" if evenly_spaced(low, high, count) == values else ""
 
 
 def _listed(values: Sequence[Any]) -> str:

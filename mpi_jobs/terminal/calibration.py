@@ -1,13 +1,14 @@
 """A calibration as tables for a reader."""
 
-import json
 import logging
 import math
 from itertools import groupby
 from typing import Any
 
 from calib.outcome import Calibration, DateFit, QuoteFit
-from mpi_jobs.terminal.tables import print_table, print_text, printable, tranche_name, with_error
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.text.labels import contract_name, footnotes, marked, printable
+from mpi_jobs.text.numbers import with_error
 
 _MOST_PARAMETERS, _MOST_MISSES = 40, 150
 _log = logging.getLogger("tranchesim")
@@ -17,7 +18,7 @@ def print_calibration(found: Calibration, as_json: bool) -> None:
     if not as_json:
         _print_tables(found)
         return
-    print(json.dumps(found.to_dict(), indent=2, allow_nan=False))
+    print_json(found.to_dict())
     for fit in found.dates:
         for note in dict.fromkeys([*(quote.note for quote in fit.quotes if quote.note), *fit.notes]):
             _log.warning("Warning%s: %s", f", on {fit.date}" if fit.date else "", note)
@@ -147,10 +148,9 @@ def _print_quotes(fit: DateFit) -> None:
     notes = list(dict.fromkeys(quote.note for quote in fit.quotes if quote.note))
 
     def row(quote: QuoteFit) -> list[str]:
-        name = "Index" if (quote.attach, quote.detach) == (0, 1) else tranche_name(quote.attach, quote.detach)
         miss = quote.model - quote.market
         return [
-            name + (f" [{notes.index(quote.note) + 1}]" if quote.note else ""),
+            marked(contract_name(quote.attach, quote.detach), quote.note, notes),
             {True: "matched", False: "NOT MATCHED", None: "in sample" if quote.fitted else "out of sample"}[
                 quote.matched
             ],
@@ -173,4 +173,4 @@ def _print_quotes(fit: DateFit) -> None:
     if fit.unknowns:
         in_sample = sum(quote.fitted for quote in fit.quotes) + len(fit.names)
         print_text(f"Parameters fitted: {fit.unknowns}. Quotes in sample: {in_sample}.")
-    print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)))
+    print_text(*footnotes(notes))

@@ -1,16 +1,16 @@
 """A reproduction as tables for a reader."""
 
-import json
-import math
 import textwrap
 
-from calib.papers.exhibit import Entry, Exhibit, Reproduction
-from mpi_jobs.terminal.tables import print_table, print_text, printable
+from calib.papers.exhibit import Exhibit, Reproduction
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.text.exhibits import entry_figures
+from mpi_jobs.text.labels import footnotes, note_mark, printable
 
 
 def print_reproduction(found: Reproduction, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(found.to_dict(), indent=2, allow_nan=False))
+        print_json(found.to_dict())
         return
     print_text(found.citation)
     if not found.finished:
@@ -44,36 +44,10 @@ def _print_exhibit(exhibit: Exhibit) -> None:
         same = next((n for n, (a, b) in enumerate(zip(entry.labels, before, strict=False)) if a != b), 0)
         labels = [""] * same + [printable(label) for label in entry.labels[same:]]
         sample = "" if entry.fitted is None else "in" if entry.fitted else "out"
-        mark = f"[{notes.index(entry.note) + 1}]" if entry.note else ""
+        mark = note_mark(entry.note, notes)
         sections[-1].append([*labels, entry.unit, *entry_figures(entry), sample, mark])
         before = entry.labels
     if sections:
         headers = [*exhibit.headers, "Unit", "Market", "Published", "Ours", "s.e.", "Difference", "Sample", ""]
         print_table(headers, *sections, left=len(exhibit.headers) + 1)
-    print_text(*(f"[{number}] {note}" for number, note in enumerate(notes, start=1)), *exhibit.notes)
-
-
-def _decimals(size: float, digits: int) -> int:
-    return max(digits - 1 - math.floor(math.log10(abs(size))), 0) if size else 0
-
-
-def _given(value: float | None) -> str:
-    """As it was printed or quoted, or to four digits where it was computed."""
-    if value is None:
-        return ""
-    return f"{value:zg}" if len(f"{abs(value):.10g}") <= 7 else f"{value:z.{_decimals(value, 4)}f}"
-
-
-def entry_figures(entry: Entry) -> list[str]:
-    """Market, published, ours, its error and the difference. Ours has four digits, or as many as its error bears."""
-    given = [_given(entry.market), _given(entry.published)]
-    if entry.ours is None:
-        return [*given, "-", "", ""]
-    size, error = max(abs(entry.ours), abs(entry.published or 0)), entry.ours_se
-    decimals = min(_decimals(size or error, 4), _decimals(error, 2)) if error else _decimals(size, 4)
-    if not error and all(float(x or 0).is_integer() for x in (entry.ours, entry.published)):
-        decimals = 0  # a count
-    style = "z.3g" if 0 < size < 1e-4 else f"z.{decimals}f"
-    shown_error = f"{error:.{_decimals(error, 2)}f}" if error >= 1e-4 else f"{error:.0e}" if error else ""
-    gap = "" if entry.difference is None else format(entry.difference, style)
-    return [*given, format(entry.ours, style), shown_error, gap]
+    print_text(*footnotes(notes), *exhibit.notes)

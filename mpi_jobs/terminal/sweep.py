@@ -1,16 +1,16 @@
 """A sweep as a table for a reader."""
 
-import json
-
 from mpi_jobs.files.sweep import Sweep, cell
-from mpi_jobs.terminal.tables import print_table, print_text, tranche_name, with_error
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.text.labels import tranche_name
+from mpi_jobs.text.numbers import with_error
 from sim.results import Result
 
 
 def print_sweep(sweep: Sweep, as_json: bool) -> None:
     if as_json:
         points = [point.to_dict() for point in sweep.points]
-        print(json.dumps({"vary": sweep.axes, "finished": sweep.finished, "points": points}, indent=2, allow_nan=False))
+        print_json({"vary": sweep.axes, "finished": sweep.finished, "points": points})
         return
     figures = [_longest(point.result) if point.result else {} for point in sweep.points]
     names = list(dict.fromkeys(name for each in figures for name in each))

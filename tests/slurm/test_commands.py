@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from mpi_jobs.jobs.array_task import ArrayTask
+from mpi_jobs.commands.array_task import ArrayTask
 from sim import InputError
 
 

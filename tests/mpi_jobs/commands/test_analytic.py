@@ -7,7 +7,7 @@ import pytest
 
 import sim
 from mpi_jobs.files.result import read_result
-from mpi_jobs.terminal.tables import print_result
+from mpi_jobs.terminal.prices import print_result
 from sim.models.structural import Sampling
 from sim.runfile import presets
 

@@ -19,7 +19,7 @@ from mpi_jobs import read_result, write_result
 from mpi_jobs.cluster import signals
 from mpi_jobs.files.atomic import claim, write_atomically
 from mpi_jobs.files.hdf5 import SWEEP, opened
-from mpi_jobs.jobs.continuation import Identity
+from mpi_jobs.files.identity import Identity
 from mpi_jobs.jobs.journal import journal
 from sim import InputError, load_run, price
 from tests.faults import file_size_limit, small_disk, without_locks, without_privilege

@@ -7,7 +7,8 @@ import pytest
 import calib
 import sim
 from mpi_jobs.files.hdf5 import RISK, opened
-from mpi_jobs.files.risk import check_replaceable, risk_identity, stored_risk
+from mpi_jobs.files.risk import stored_risk
+from mpi_jobs.jobs.risk import check_replaceable, identity_of
 
 STORED = Path(__file__).parents[2] / "data" / "formats" / "risk-v1.h5"
 SOLD = calib.Position(side="sell", notional=1e7, maturity=5.0, attach=0.03, detach=0.06, coupon_bp=100.0)
@@ -31,7 +32,7 @@ def test_format_version_1_opens_whole():
 def test_only_the_hedges_of_the_same_inputs_are_replaced():
     with opened(STORED, RISK) as file:
         run = stored_risk(file, STORED).result.run
-    check_replaceable(STORED, risk_identity(run, [SOLD], ["dv01", "recovery"]), overwrite=False)
+    check_replaceable(STORED, identity_of(run, [SOLD], ["dv01", "recovery"]), overwrite=False)
     for path, cause in ((STORED, "positions"), (STORED.with_name("result-v1.h5"), "not a tranchesim risk file")):
         with pytest.raises(sim.InputError, match=f"{cause}.*--overwrite"):
-            check_replaceable(path, risk_identity(run, [], ["dv01", "recovery"]), overwrite=False)
+            check_replaceable(path, identity_of(run, [], ["dv01", "recovery"]), overwrite=False)

@@ -1,0 +1,74 @@
+"""Prices as a table for a reader."""
+
+import logging
+
+from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.text.labels import (
+    contract_terms,
+    described,
+    footnotes,
+    marked,
+    tranche_name,
+)
+from mpi_jobs.text.numbers import with_error
+from sim.results import Quote, Result
+
+_log = logging.getLogger("tranchesim")
+
+
+def print_prices(result: Result, as_json: bool) -> None:
+    if not as_json:
+        print_result(result)
+        return
+    print_json(result.to_dict())
+    for note in dict.fromkeys(quote.note for quote in result.index + result.tranches if quote.note):
+        count = sum(quote.note == note for quote in result.index + result.tranches)
+        _log.warning("Warning, on %d of the contracts: %s", count, note)
+
+
+def print_result(result: Result) -> None:
+    run, notes = result.run, list(dict.fromkeys(q.note for q in result.index + result.tranches if q.note))
+    method = ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in result.method.items())
+    print_text(run.title, described(run))
+    print_text(*contract_terms(run.contracts))
+    if result.paths:
+        print_text(f"{result.paths:,} paths: {method}")
+    if not result.finished:
+        print_text("UNFINISHED: these figures are from the paths done so far.")
+    if share := getattr(run.run, "share", None):
+        print_text(f"SHARE {share}: these figures are from its own paths. tranchesim merge joins the shares.")
+    if not result.index + result.tranches:
+        print_text("These are too few paths for prices with errors.")
+        return
+    if result.precision_reached is False:
+        print_text("IMPRECISE: the run reached its cap on paths before the precision that was asked for.")
+
+    def row(quote: Quote, name: str) -> list[str]:
+        upfront = ["", "", ""]
+        if quote.upfront_pct is not None:
+            upfront = [*with_error(quote.upfront_pct, quote.upfront_pct_se or 0), f"{quote.running_bp:g}"]
+        return [
+            marked(name, quote.note, notes),
+            quote.maturity_date,
+            f"{quote.maturity:.2f}" if quote.maturity_date else f"{quote.maturity:g}",
+            f"{quote.factor:.4f}" if run.contracts.defaults else "",
+            *with_error(quote.spread_bp, quote.spread_bp_se),
+            *upfront,
+            "" if quote.accrued_pct is None else f"{quote.accrued_pct:.4f}",
+            *(
+                "" if x is None else with_error(x, quote.upfront_pct_se or 0)[0]
+                for x in (quote.cash_pct, quote.price_pct)
+            ),
+            *with_error(100 * quote.expected_loss, 100 * quote.expected_loss_se),
+            "" if quote.variance_ratio is None else f"{quote.variance_ratio:.1f}",
+        ]
+
+    sections = [[row(quote, "Index") for quote in result.index]]
+    for maturity in dict.fromkeys(quote.maturity for quote in result.tranches):
+        quotes = [quote for quote in result.tranches if quote.maturity == maturity]
+        sections.append([row(quote, tranche_name(quote.attach, quote.detach)) for quote in quotes])
+    headers = ["", "Maturity", "Years", "Factor", "Spread\nbp", "s.e.", "Upfront\n%", "s.e.", "Coupon\nbp"]
+    print_table([*headers, "Accrued\n%", "Cash\n%", "Price", "Expected\nloss %", "s.e.", "Control\ngain"], *sections)
+    if any(quote.variance_ratio for quote in result.index + result.tranches):
+        print_text("Control gain is the quote's variance without control variates, over that with them.")
+    print_text(*footnotes(notes), run.notes)

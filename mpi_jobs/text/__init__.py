@@ -1,0 +1,1 @@
+"""The words and the rounding that the terminal and the report share."""

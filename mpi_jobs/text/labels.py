@@ -1,0 +1,43 @@
+"""The names of runs and contracts, and the marks of notes."""
+
+from collections.abc import Iterator, Sequence
+
+from sim.contracts.terms import Contracts
+from sim.models.run import Run
+
+
+def contract_terms(contracts: Contracts) -> Iterator[str]:
+    if dates := contracts.rows[0].dates:
+        yield f"Valued on {dates.valuation}, for cash settlement on {dates.settlement}. Upfronts are clean."
+    if past := contracts.defaults:
+        lost = sum(each.weight * (1 - each.recovery) for each in past)
+        yield f"Past defaults have lost {lost:.3%} of the pool. Figures are per unit of the notional that is left."
+
+
+def tranche_name(attach: float, detach: float) -> str:
+    return f"{100 * attach:g}-{100 * detach:g}%"
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def contract_name(attach: float, detach: float) -> str:
+    return "Index" if (attach, detach) == (0, 1) else tranche_name(attach, detach)
+
+
+def described(run: Run) -> str:
+    return f"{run.model.title()} model, {run.names:,} name{'s' * (run.names > 1)}, {run.contracts.legs} legs"
+
+
+def note_mark(note: str, notes: Sequence[str]) -> str:
+    """Empty where there is no note."""
+    return f"[{notes.index(note) + 1}]" if note else ""
+
+
+def marked(label: str, note: str, notes: Sequence[str]) -> str:
+    return f"{label} {note_mark(note, notes)}" if note else label
+
+
+def footnotes(notes: Sequence[str]) -> list[str]:
+    return [f"[{n}] {note}" for n, note in enumerate(notes, start=1)]
