@@ -76,6 +76,8 @@ def measure_risk(run: Run, positions: Sequence[Position], names: Sequence[str], 
     book = Book(run, (), np.array([(quote.protection, quote.annuity) for quote in quotes]))
 
     bump = intensity_bump(run, revaluation.scaling)
+    if isinstance(revaluation, Sampled):
+        workshop.say("Finding index_delta.")
     changes, reached = _index_changes(run, revaluation, book, difference(bump))
     descriptions, absent, measures = {"index_delta": bump.description}, {}, {}
     if np.isnan(book.per_index(changes)).any():

@@ -12,7 +12,7 @@ PAPER = Paper(
     (
         Part(
             "backward",
-            "Tables 5 and 6: the fit to each date's tranches, and the option skews that it implies",
+            "Tables 5 and 6: each date's fit, and the skews it implies",
             backward,
             _QUOTED | {"names", "options"},
             preset_jobs,

@@ -122,7 +122,7 @@ def _quotes(title: str, fits: Sequence[DateFit], notes: Sequence[str]) -> Exhibi
 
 PART = Part(
     "forward",
-    "Options, then CDS spreads, then tranches out of sample: on your options and quotes, or else synthetic ones",
+    "Tranches from options and CDS spreads, yours or synthetic",
     _exhibits,
     frozenset({"options", "quotes", "names", "date"}),
 )

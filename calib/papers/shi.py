@@ -121,7 +121,7 @@ def _cdx(sources: Sources, workshop: Workshop) -> Sequence[Exhibit]:
 
 
 PAPER = Paper(
-    citation="Shi (2012)",
+    citation="Shi (2012), Structural Model for Credit Default in One and Higher Dimensions",
     parts=(
         Part("itraxx", "Tables 1 and 2: the homogeneous model's fit", _itraxx, frozenset({"quotes", "date"})),
         Part("cdx", "Tables 4 and 5, checked against each other", _cdx),

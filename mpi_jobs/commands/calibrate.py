@@ -133,6 +133,13 @@ def calibrate(
     options. The other tranches are priced out of sample. A [calibrate] table in RUN gives defaults for the flags.
 
     \b
+    A quotes file, in one of the shapes that tranchesim read understands:
+      maturity,tranche,quote
+      5Y,Index,115bp
+      5Y,0-3%,51.55% + 500bp
+      5Y,15-30%,66.66bp
+
+    \b
     Examples:
       calibrate cgy-series-10 --quotes cdx-ig-2004-2010 --date 2008-06-20 -o fitted.toml
       calibrate run.toml --options vols.csv --expiries 0.9: --hold market.variance[0].rho -o fitted.toml

@@ -121,4 +121,5 @@ for _command in (
     slurm,
     batch,
 ):
+    _command.short_help = _command.get_short_help_str(limit=200)  # the whole sentence, where click would cut it
     cli.add_command(_command)
