@@ -1,16 +1,19 @@
 """A small run, and ways to start the installed commands as a user would."""
 
 import json
+import logging
 import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
 import sim
+from mpi_jobs.cluster import signals
+from mpi_jobs.commands.cli import run_command
 
 SMALL_RUN = """\
 title = "A small pool"
@@ -98,9 +101,41 @@ class Shell:
         return message
 
 
+class InProcess(Shell):
+    """Runs the same commands in this process, which saves a second each.
+
+    It is not for ranks, signals or the environment. Each command also needs one test in a Shell, where a lazy import
+    has nothing loaded before it.
+    """
+
+    def __init__(self, folder: Path, capture: pytest.CaptureFixture) -> None:
+        self.folder, self._capture = folder, capture
+
+    def run(self, *words, status=0) -> subprocess.CompletedProcess:
+        command = {"tranchesim": None, "simulate": "price", "calibrate": "calibrate"}[words[0]]
+        log = logging.getLogger("tranchesim")
+        self._capture.readouterr()
+        with pytest.MonkeyPatch.context() as patch, ExitStack() as stack:
+            stack.callback(log.setLevel, log.level)
+            patch.setattr(log, "handlers", [])
+            patch.setattr(signals, "_NUMBERS", ())  # pytest keeps its handlers
+            patch.setattr(sys, "argv", [str(word) for word in words])
+            patch.chdir(self.folder)
+            found = run_command(command, None, launched=False)
+        out, err = self._capture.readouterr()
+        assert found == status, err
+        return subprocess.CompletedProcess(words, status, out, err)
+
+
 @pytest.fixture
 def shell(tmp_path) -> Shell:
     return Shell(tmp_path)
+
+
+@pytest.fixture
+def cli(shell, capfd) -> InProcess:
+    """In the folder of `shell`."""
+    return InProcess(shell.folder, capfd)
 
 
 @pytest.fixture

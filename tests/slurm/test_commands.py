@@ -8,11 +8,11 @@ from mpi_jobs.commands.array_task import ArrayTask
 from sim import InputError
 
 
-def test_the_scripts_are_listed_and_printed(shell):
+def test_the_scripts_are_listed_and_printed(shell, cli):
     script = Path(__file__).parents[2] / "slurm" / "array.sbatch"
-    assert "A job array" in shell.run("tranchesim", "slurm").stdout
+    assert "A job array" in cli.run("tranchesim", "slurm").stdout
     assert shell.run("tranchesim", "slurm", "array").stdout == script.read_text()
-    assert "array" in shell.refusal("tranchesim", "slurm", "aray")
+    assert "array" in cli.refusal("tranchesim", "slurm", "aray")
     assert "sbatch" in shell.refusal("tranchesim", "batch", "simulate")
 
 

@@ -7,8 +7,9 @@ from sim.montecarlo.workers import available_cores
 
 # The real entry point, with a task that fails on the last of four ranks, two levels down the tree.
 FAILING_JOB = """
-from mpi_jobs.commands import commands
+import click
 from mpi_jobs import main
+from mpi_jobs.commands.cli import cli
 
 
 class Task:
@@ -19,8 +20,8 @@ class Task:
             raise ZeroDivisionError("on purpose")
 
 
-@commands.cli.command()
-@commands.click.pass_obj
+@cli.command()
+@click.pass_obj
 def fail(process):
     workers = process.workers(1)
     workers.assign(Task())

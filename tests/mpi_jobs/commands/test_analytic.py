@@ -41,14 +41,14 @@ def test_the_table_has_no_errors_and_no_paths(name, capsys):
     assert all(f"{quote.spread_bp:.4f}" in table for quote in result.index + result.tranches)
 
 
-def test_a_file_is_written_only_when_asked_for_and_is_shown_as_it_was_priced(shell):
-    before = set(shell.folder.iterdir())
-    table = shell.run("simulate", COPULA).stdout
-    assert set(shell.folder.iterdir()) == before
+def test_a_file_is_written_only_when_asked_for_and_is_shown_as_it_was_priced(cli):
+    before = set(cli.folder.iterdir())
+    table = cli.run("simulate", COPULA).stdout
+    assert set(cli.folder.iterdir()) == before
     for _ in range(2):
-        assert shell.run("simulate", COPULA, "-o", "out.h5").stdout == table
-    assert shell.run("tranchesim", "show", "out.h5").stdout == table
-    assert "another run" in shell.refusal("simulate", COPULA, "-o", "out.h5", "--set", "market.correlation=0.1")
+        assert cli.run("simulate", COPULA, "-o", "out.h5").stdout == table
+    assert cli.run("tranchesim", "show", "out.h5").stdout == table
+    assert "another run" in cli.refusal("simulate", COPULA, "-o", "out.h5", "--set", "market.correlation=0.1")
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -63,11 +63,11 @@ def test_every_setting_of_a_simulation_is_refused_by_name(name):
 
 
 @pytest.mark.parametrize("flag", ["--paths 1000", "--steps-per-year 12", "--threads 2"])
-def test_an_idle_flag_is_refused_in_one_line(shell, flag):
-    message = shell.refusal("simulate", COPULA, "-o", "out.h5", *flag.split())
+def test_an_idle_flag_is_refused_in_one_line(cli, flag):
+    message = cli.refusal("simulate", COPULA, "-o", "out.h5", *flag.split())
     assert f"{flag.split()[0]} means nothing to the copula model" in message
-    assert not (shell.folder / "out.h5").exists()
+    assert not (cli.folder / "out.h5").exists()
 
 
-def test_overwrite_needs_a_file(shell):
-    assert "--overwrite means nothing without -o" in shell.refusal("simulate", COPULA, "--overwrite")
+def test_overwrite_needs_a_file(cli):
+    assert "--overwrite means nothing without -o" in cli.refusal("simulate", COPULA, "--overwrite")

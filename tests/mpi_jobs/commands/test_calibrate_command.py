@@ -25,21 +25,21 @@ def quotes(shell):
     return write_quotes(shell.folder / "quotes.csv", rows)
 
 
-def test_one_date_gives_a_table_and_a_run_file_that_simulate_prices(shell, quotes):
-    done = shell.run(*FIT, "--date", "2 Jan 2008", "-o", "fitted.toml", "--table", "table.csv")
+def test_one_date_gives_a_table_and_a_run_file_that_simulate_prices(cli, quotes):
+    done = cli.run(*FIT, "--date", "2 Jan 2008", "-o", "fitted.toml", "--table", "table.csv")
     assert (done.stdout.count(" matched "), done.stdout.count("out of sample")) == (4, 1)  # one is in the legend
     assert "pass 1" in done.stderr
-    with (shell.folder / "table.csv").open(encoding="utf-8-sig") as file:
+    with (cli.folder / "table.csv").open(encoding="utf-8-sig") as file:
         table = list(csv.DictReader(file))
-    prices = shell.prices("simulate", "fitted.toml")
+    prices = cli.prices("simulate", "fitted.toml")
     simulated = [row.get("upfront_pct", row["spread_bp"]) for row in prices["index"] + prices["tranches"]]
     assert [float(row["fresh"]) for row in table] == pytest.approx(simulated, rel=1e-12)
-    assert "quotes.csv" in sim.load_run(shell.folder / "fitted.toml").notes
+    assert "quotes.csv" in sim.load_run(cli.folder / "fitted.toml").notes
 
 
-def test_a_series_is_the_same_on_any_workers_and_outlives_its_bad_dates(shell, quotes):
+def test_a_series_is_the_same_on_any_workers_and_outlives_its_bad_dates(shell, cli, quotes):
     quotes.write_text(quotes.read_text() + "2008-01-08,1,0,100,0,-5,running,\n")
-    alone = shell.run(*FIT, "--json", "--threads", 1, "-o", "fit.toml", status=2)
+    alone = cli.run(*FIT, "--json", "--threads", 1, "-o", "fit.toml", status=2)
     assert shell.run(*FIT, "--json", ranks=2, status=2).stdout == alone.stdout
 
     good, tight, failed, unread = json.loads(alone.stdout)["dates"]
@@ -57,11 +57,11 @@ def test_a_series_is_the_same_on_any_workers_and_outlives_its_bad_dates(shell, q
     assert shell.prices(*FIT, "--date", "2008-01-02", ranks=2)["dates"] == [good]
 
 
-def test_a_fit_that_fails_exits_with_1_and_writes_nothing(shell, quotes):
-    done = shell.run(*FIT, "--date", "2008-01-04", "-o", "fitted.toml", status=1)
+def test_a_fit_that_fails_exits_with_1_and_writes_nothing(cli, quotes):
+    done = cli.run(*FIT, "--date", "2008-01-04", "-o", "fitted.toml", status=1)
     assert done.stdout == ""
     assert "the fit failed" in done.stderr.splitlines()[-1]
-    assert not (shell.folder / "fitted.toml").exists()
+    assert not (cli.folder / "fitted.toml").exists()
 
 
 @pytest.mark.parametrize(
@@ -72,5 +72,5 @@ def test_a_fit_that_fails_exits_with_1_and_writes_nothing(shell, quotes):
         (("--bound", "pool.beta=1", "--free", "pool.beta"), "LOW:HIGH"),
     ],
 )
-def test_bad_input_gets_one_message(shell, quotes, words, said):
-    assert said in shell.refusal(*FIT, *words)
+def test_bad_input_gets_one_message(cli, quotes, words, said):
+    assert said in cli.refusal(*FIT, *words)

@@ -22,9 +22,9 @@ def test_the_table_has_units_and_errors_and_show_repeats_it(shell, small_result)
     assert shell.run("tranchesim", "show", file).stdout == done.stdout
 
 
-def test_show_prints_the_json_that_scripts_rely_on(shell, small_result):
-    write_result(small_result, shell.folder / "a.h5")
-    prices = shell.prices("tranchesim", "show", "a.h5")
+def test_show_prints_the_json_that_scripts_rely_on(cli, small_result):
+    write_result(small_result, cli.folder / "a.h5")
+    prices = cli.prices("tranchesim", "show", "a.h5")
     assert prices == small_result.to_dict()
     shared = {"maturity", "spread_bp", "spread_bp_se", "protection", "annuity", "expected_loss"}
     assert [row["maturity"] for row in prices["index"]] == [0.5, 1]
@@ -33,31 +33,31 @@ def test_show_prints_the_json_that_scripts_rely_on(shell, small_result):
     assert "upfront_pct" not in prices["tranches"][1]
 
 
-def test_flags_and_set_reach_the_run_in_order(shell):
+def test_flags_and_set_reach_the_run_in_order(cli):
     settings = ["pool[0].beta=0.1", "pool.beta=0.2", "pool[0].beta=0.3", "contracts.legs=mid-period", "run.seed=1"]
     flags = ["--paths", "2e3", "--seed", 9, "--steps-per-year", 8, "--trace", 2, "-o", "a.h5"]
-    prices = shell.prices("tranchesim", "price", "small.toml", *flags, *(f"--set={text}" for text in settings))
-    result = read_result(shell.folder / "a.h5")
+    prices = cli.prices("tranchesim", "price", "small.toml", *flags, *(f"--set={text}" for text in settings))
+    result = read_result(cli.folder / "a.h5")
     run = result.run
     assert (run.pool[0].beta, run.contracts.legs, run.run.paths, run.run.seed) == (0.3, "mid-period", 2000, 9)
     assert (prices["method"]["steps_per_year"], len(result.traces)) == (8, 2)
     assert prices == price(load_run(run, overrides={"run.trace": 0})).to_dict()
 
 
-def test_a_tranche_that_no_path_reached_says_so(shell, small_run):
+def test_a_tranche_that_no_path_reached_says_so(cli, small_run):
     safe = {"pool.leverage": 0.01, "pool.jump_intensity": 0, "market.catastrophe.intensity": 0}
-    write_result(price(load_run(small_run, overrides=safe), paths=1), shell.folder / "a.h5")
-    table = shell.run("tranchesim", "show", "a.h5").stdout
+    write_result(price(load_run(small_run, overrides=safe), paths=1), cli.folder / "a.h5")
+    table = cli.run("tranchesim", "show", "a.h5").stdout
     assert "15-100% [1]" in table
     assert "[1] No path reached it" in table
-    assert "No path reached it" in shell.run("tranchesim", "show", "a.h5", "--json").stderr
-    assert read_result(shell.folder / "a.h5").tranches[1].spread_bp_se > 0
+    assert "No path reached it" in cli.run("tranchesim", "show", "a.h5", "--json").stderr
+    assert read_result(cli.folder / "a.h5").tranches[1].spread_bp_se > 0
 
 
-def test_presets_are_listed_and_printed_as_run_files(shell):
-    assert set(shell.run("tranchesim", "presets").stdout.split()) >= set(presets())
-    (shell.folder / "copy.toml").write_text(shell.run("tranchesim", "presets", "cgy-series-9").stdout, "utf-8")
-    assert load_run(shell.folder / "copy.toml") == load_run("cgy-series-9")
+def test_presets_are_listed_and_printed_as_run_files(cli):
+    assert set(cli.run("tranchesim", "presets").stdout.split()) >= set(presets())
+    (cli.folder / "copy.toml").write_text(cli.run("tranchesim", "presets", "cgy-series-9").stdout, "utf-8")
+    assert load_run(cli.folder / "copy.toml") == load_run("cgy-series-9")
 
 
 @pytest.mark.parametrize("command", ["simulate", "tranchesim"])
@@ -79,9 +79,9 @@ def test_help_has_examples(shell, command):
         ("tranchesim presets cgy-seris-9", "cgy-seris-9: there is no such preset. Did you mean cgy-series-9?"),
     ],
 )
-def test_bad_input_is_one_message_and_leaves_no_file(shell, command, words):
-    assert shell.refusal(*command.split()).startswith(f"Error: {words}")
-    assert os.listdir(shell.folder) == ["small.toml"]
+def test_bad_input_is_one_message_and_leaves_no_file(cli, command, words):
+    assert cli.refusal(*command.split()).startswith(f"Error: {words}")
+    assert os.listdir(cli.folder) == ["small.toml"]
 
 
 def test_a_file_from_windows_is_priced_in_an_ascii_locale(shell, small_file, small_result):

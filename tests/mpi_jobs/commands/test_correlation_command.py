@@ -28,9 +28,9 @@ def test_a_model_prints_its_skew_and_writes_a_table(shell):
     assert (other["kind"], other["extrapolated"], float(other["running_bp"])) == ("interpolated", "true", 100)
 
 
-def test_a_date_that_fails_leaves_the_others(shell):
-    (shell.folder / "quotes.csv").write_text(QUOTES)
-    done = shell.run(*COMMAND, "--quotes", "quotes.csv", "--json", status=1)
+def test_a_date_that_fails_leaves_the_others(cli):
+    (cli.folder / "quotes.csv").write_text(QUOTES)
+    done = cli.run(*COMMAND, "--quotes", "quotes.csv", "--json", status=1)
     good, bad = json.loads(done.stdout)["dates"]
     equity, mezzanine = good["tranches"]
     assert equity["compound_correlations"] == [equity["base_correlation"]]
@@ -39,5 +39,5 @@ def test_a_date_that_fails_leaves_the_others(shell):
     assert "Error, on 2020-01-03" in done.stderr
 
 
-def test_a_tranche_upside_down_is_refused(shell):
-    assert "--tranche 8-4: this is no tranche" in shell.refusal(*COMMAND, "--tranche", "8-4")
+def test_a_tranche_upside_down_is_refused(cli):
+    assert "--tranche 8-4: this is no tranche" in cli.refusal(*COMMAND, "--tranche", "8-4")

@@ -162,12 +162,12 @@ def test_the_run_file_has_the_means_and_says_so(shell, small_run):
 
 
 @pytest.mark.parametrize("name", ["names.csv", "names.xlsx"])
-def test_the_names_are_read_back(shell, small_run, name):
-    paths = write(shell.folder)
-    assert "Mean of 3" in shell.run(*COMMAND, "-o", name).stdout
-    assert b"\n=" not in (shell.folder / name).read_bytes() or name.endswith("xlsx")
+def test_the_names_are_read_back(cli, small_run, name):
+    paths = write(cli.folder)
+    assert "Mean of 3" in cli.run(*COMMAND, "-o", name).stdout
+    assert b"\n=" not in (cli.folder / name).read_bytes() or name.endswith("xlsx")
     expected = {f.label: {key: getattr(f, key) for key in POOL_KEYS} for f in estimate_firms(small_run, **paths).firms}
-    assert {row.label: row.keys for row in read_names(shell.folder / name)[0]} == expected
+    assert {row.label: row.keys for row in read_names(cli.folder / name)[0]} == expected
 
 
 def test_workbooks_are_read(tmp_path):
@@ -176,8 +176,8 @@ def test_workbooks_are_read(tmp_path):
     assert estimate_firms(**paths | {"returns": book}) == estimate_firms(**paths)
 
 
-def test_a_refusal_is_one_line_and_writes_nothing(shell):
-    write(shell.folder, sheets=[SHEETS[0], ["Other", 1, 1]])
-    assert "one of the inputs" in shell.refusal(*COMMAND, "-o", "./sheets.csv")
-    assert "no firm can be estimated" in shell.refusal(*COMMAND, "-o", "new.toml")
-    assert not (shell.folder / "new.toml").exists()
+def test_a_refusal_is_one_line_and_writes_nothing(cli):
+    write(cli.folder, sheets=[SHEETS[0], ["Other", 1, 1]])
+    assert "one of the inputs" in cli.refusal(*COMMAND, "-o", "./sheets.csv")
+    assert "no firm can be estimated" in cli.refusal(*COMMAND, "-o", "new.toml")
+    assert not (cli.folder / "new.toml").exists()

@@ -22,21 +22,21 @@ def test_lists_and_repeated_flags_give_the_rows_of_the_api_once_under_mpirun(she
     assert not list(shell.folder.glob("*.h5"))
 
 
-def test_a_market_alone_is_enough_and_a_missing_volatility_is_explained(shell):
-    (shell.folder / "market.toml").write_text(MARKET)
+def test_a_market_alone_is_enough_and_a_missing_volatility_is_explained(cli):
+    (cli.folder / "market.toml").write_text(MARKET)
     command = ["tranchesim", "options", "market.toml", "--maturity", 0.01, "--moneyness", 1, 3]
-    table = shell.run(*command).stdout
+    table = cli.run(*command).stdout
     near, far = (line.split() for line in table.splitlines() if line.split()[:1] == ["0.01"])
     assert (near[4], far[4], far[-1]) == ("20.000", "-", "[1]")
     assert "[1] The price beyond the intrinsic value is too small" in table
-    done = shell.run(*command, "--json")
+    done = cli.run(*command, "--json")
     row = json.loads(done.stdout)["options"][1]
     assert row["vol"] is None
     assert f"on 1 of the options: {row['note']}" in done.stderr
 
 
-def test_a_negative_value_in_a_list_is_refused_as_a_number(shell):
-    assert "maturity: -2 is not" in shell.refusal(
+def test_a_negative_value_in_a_list_is_refused_as_a_number(cli):
+    assert "maturity: -2 is not" in cli.refusal(
         "tranchesim", "options", "small.toml", "--maturity", 1, -2, "--moneyness", 1
     )
 
@@ -50,5 +50,5 @@ def test_a_negative_value_in_a_list_is_refused_as_a_number(shell):
         (["--maturity", 1, "--moneyness", 1, "--paths", 10], "No such option"),
     ],
 )
-def test_bad_flags_are_refused(shell, flags, message):
-    assert message in shell.run("tranchesim", "options", "small.toml", *flags, status=2).stderr
+def test_bad_flags_are_refused(cli, flags, message):
+    assert message in cli.run("tranchesim", "options", "small.toml", *flags, status=2).stderr

@@ -12,9 +12,9 @@ def excess(prices, precision):
     return max(row["spread_bp_se"] / row["spread_bp"] for row in prices["index"] + prices["tranches"]) / precision
 
 
-def test_a_precision_stops_at_one_block_on_any_ranks_and_when_continued(shell):
+def test_a_precision_stops_at_one_block_on_any_ranks_and_when_continued(shell, cli):
     flags = (*BEST, "--paths", 2e6, "--precision")
-    alone = shell.prices("simulate", *flags, 1e-4, "--threads", 1, "-o", "alone.h5")
+    alone = cli.prices("simulate", *flags, 1e-4, "--threads", 1, "-o", "alone.h5")
     assert alone["precision_reached"]
     assert alone["method"]["engine"] == "conditional"
     assert 65_536 < alone["paths"] < 2e6
@@ -29,13 +29,13 @@ def test_a_precision_stops_at_one_block_on_any_ranks_and_when_continued(shell):
         assert file["loss_distribution/probability_se"][:].max() > 0
 
 
-def test_the_cap_and_a_precision_finer_than_the_bias_are_both_told(shell):
-    done = shell.run("simulate", *BEST, "--precision", 1e-6, "--paths", 70_000, "-o", "out.h5", status=1)
+def test_the_cap_and_a_precision_finer_than_the_bias_are_both_told(cli):
+    done = cli.run("simulate", *BEST, "--precision", 1e-6, "--paths", 70_000, "-o", "out.h5", status=1)
     assert "finer than the bias of the time step" in done.stderr
     assert "the cap of 73,728 paths came before a precision of 0.0001%" in done.stderr
     assert "IMPRECISE" in done.stdout
     assert "Control gain" in done.stdout
-    assert shell.prices("tranchesim", "show", "out.h5")["precision_reached"] is False
+    assert cli.prices("tranchesim", "show", "out.h5")["precision_reached"] is False
 
 
 @pytest.mark.parametrize(
@@ -47,16 +47,16 @@ def test_the_cap_and_a_precision_finer_than_the_bias_are_both_told(shell):
         (("tranchesim", "bias", "hull-white-2004"), "no time step to measure"),
     ],
 )
-def test_refusals(shell, words, expected):
-    assert expected in shell.refusal(*words)
+def test_refusals(cli, words, expected):
+    assert expected in cli.refusal(*words)
 
 
-def test_bias_is_the_same_on_any_ranks_and_prints_a_table(shell):
-    alone = shell.prices("tranchesim", "bias", "small.toml")
+def test_bias_is_the_same_on_any_ranks_and_prints_a_table(shell, cli):
+    alone = cli.prices("tranchesim", "bias", "small.toml")
     assert alone == shell.prices("tranchesim", "bias", "small.toml", ranks=2)
     assert [row["maturity"] for row in alone["index"]] == [0.5, 1]
     assert alone["tranches"][0]["upfront_bias_pct_se"] > 0
-    assert "of spread" in shell.run("tranchesim", "bias", "small.toml").stdout
+    assert "of spread" in cli.run("tranchesim", "bias", "small.toml").stdout
 
 
 def test_without_the_compiler_the_defaults_are_plain(shell):

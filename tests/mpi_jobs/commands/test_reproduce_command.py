@@ -2,9 +2,7 @@
 
 import csv
 import json
-import logging
 import math
-import sys
 from pathlib import Path
 
 import pytest
@@ -13,7 +11,6 @@ import calib
 import sim
 from calib.papers.catalogue import MODULES
 from mpi_jobs.cluster import signals
-from mpi_jobs.commands.cli import run_command
 from mpi_jobs.files.hdf5 import REPRODUCTION, opened
 from mpi_jobs.files.reproduction import stored_reproduction
 
@@ -21,19 +18,13 @@ QUOTES = "maturity,tranche,quote\n0.5,Index,80bp\n0.5,0-3%,1200bp\n0.5,15-30%,60
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Runs in this process, which alone knows the small paper. Returns the standard output and error."""
-    monkeypatch.chdir(tmp_path)
+def command(cli, monkeypatch):
+    """Runs in this process, which alone knows the small paper."""
+    monkeypatch.chdir(cli.folder)
     monkeypatch.setitem(MODULES, "small", "tests.small_paper")
-    monkeypatch.setattr(signals, "_NUMBERS", ())  # pytest keeps its handlers
-    log = logging.getLogger("tranchesim")
-    monkeypatch.setattr(log, "level", log.level)
 
     def run(*words, status=0):
-        monkeypatch.setattr(log, "handlers", [])
-        monkeypatch.setattr(sys, "argv", ["tranchesim", *words])
-        assert run_command(None, None, False) == status
-        return capsys.readouterr()
+        return cli.run("tranchesim", *words, status=status)
 
     return run
 
@@ -42,29 +33,29 @@ def test_a_stopped_or_failed_study_goes_on_from_its_finished_parts(command):
     words = "reproduce", "small", "-o", "small.h5"
     Path("stop").touch()
     command(*words, status=signals.STOPPED)
-    assert "UNFINISHED" in command("show", "small.h5").out
+    assert "UNFINISHED" in command("show", "small.h5").stdout
 
     Path("stop").rename("fail")
-    failed = json.loads(command(*words, "--json", status=1).out)
+    failed = json.loads(command(*words, "--json", status=1).stdout)
     assert [exhibit["title"] for exhibit in failed["exhibits"]] == ["First"]
     assert "not a number" in failed["failures"]["two"]
-    assert "FAILED: two" in command("show", "small.h5").out
+    assert "FAILED: two" in command("show", "small.h5").stdout
 
     Path("fail").unlink()
-    text = command(*words, "--table", "small.csv").out
+    text = command(*words, "--table", "small.csv").stdout
     assert Path("calls").read_text() == "first\n"
     assert ["=1+1", "bp", "3.5", "3", "3.14", "0.12", "0.14", "out"] in [line.split() for line in text.splitlines()]
-    assert text == command("show", "small.h5").out
+    assert text == command("show", "small.h5").stdout
     with opened("small.h5", REPRODUCTION) as file:
         assert stored_reproduction(file, "small.h5") == calib.reproduce("small")
     rows = list(csv.DictReader(Path("small.csv").read_text().splitlines()))
     assert (rows[0]["Row"], float(rows[0]["difference"]), rows[1]["ours"]) == ("'=1+1", math.pi - 3, "")
-    assert "another run, whose seed" in command(*words, "--seed", "2", status=2).err
+    assert "another run, whose seed" in command(*words, "--seed", "2", status=2).stderr
 
 
 def test_a_missing_row_fails_its_part_and_the_rest_is_printed(command):
-    out, err = command("reproduce", "small", "--seed", "1", status=1)
-    assert ("2.718" in out, "in the part two: One fit failed." in err) == (True, True)
+    done = command("reproduce", "small", "--seed", "1", status=1)
+    assert ("2.718" in done.stdout, "in the part two: One fit failed." in done.stderr) == (True, True)
 
 
 @pytest.mark.parametrize(
@@ -82,15 +73,14 @@ def test_a_missing_row_fails_its_part_and_the_rest_is_printed(command):
         ("--paths 10", "need a PAPER"),
     ],
 )
-def test_bad_input_is_refused_before_any_work(command, words, message):
-    Path("quotes.csv").write_text(QUOTES)
-    out, err = command("reproduce", *words.split(), status=2)
-    assert (out, message in err, len(err.splitlines())) == ("", True, 1)
-    assert [path.name for path in Path().iterdir()] == ["quotes.csv"]
+def test_bad_input_is_refused_before_any_work(cli, words, message):
+    (cli.folder / "quotes.csv").write_text(QUOTES)
+    assert message in cli.refusal("tranchesim", "reproduce", *words.split())
+    assert sorted(path.name for path in cli.folder.iterdir()) == ["quotes.csv", "small.toml"]
 
 
 def test_the_list_has_every_paper(command):
-    assert [paper["paper"] for paper in json.loads(command("reproduce", "--json").out)["papers"]] == list(MODULES)
+    assert [paper["paper"] for paper in json.loads(command("reproduce", "--json").stdout)["papers"]] == list(MODULES)
 
 
 def test_ranks_give_the_digits_of_calibrate(shell):

@@ -18,7 +18,7 @@ def test_ranks_give_the_digits_of_one_thread_and_a_table(shell, small_run):
     assert (row["label"], float(row["value"])) == ("'=1+1", printed["total"]["value"])
 
 
-def test_the_readable_table_and_a_refusal(shell):
-    text = shell.run(*RISK, "--position", "sell,10m,0-15,1", "--sensitivities", "dv01").stdout
+def test_the_readable_table_and_a_refusal(cli):
+    text = cli.run(*RISK, "--position", "sell,10m,0-15,1", "--sensitivities", "dv01").stdout
     assert all(words in text for words in ("Total", "DV01, per bp at 0.5 years", "500,000", "scaled by 5% each way"))
-    assert "recovery" in shell.refusal(*RISK, "--sensitivities", "recovry")
+    assert "recovery" in cli.refusal(*RISK, "--sensitivities", "recovry")

@@ -17,14 +17,14 @@ from sim.montecarlo.workers import Threads
 SWEEP = "tranchesim", "sweep", "small.toml", "--vary", "pool.beta=0.6:0.9:4", "--vary", "title==1+1,plain"
 
 
-def test_a_stopped_sweep_goes_on_to_the_prices_of_its_runs_in_one_file_and_a_table(shell, small_run):
+def test_a_stopped_sweep_goes_on_to_the_prices_of_its_runs_in_one_file_and_a_table(shell, cli, small_run):
     command, file = (*SWEEP, "--paths", 50_000, "-o", "grid.h5"), shell.folder / "grid.h5"
     with shell.start(*command, "--threads", 1, "--checkpoint-seconds", 1e-3) as process:
         while process.poll() is None and not file.exists():
             time.sleep(0.005)
         process.send_signal(signal.SIGTERM)
         assert process.wait() == 75
-    so_far = shell.prices("tranchesim", "show", "grid.h5")
+    so_far = cli.prices("tranchesim", "show", "grid.h5")
     assert (so_far["finished"], 0 < len(so_far["points"]) < 8) == (False, True)
 
     done = shell.run(*command, "--json", ranks=3)
@@ -40,7 +40,7 @@ def test_a_stopped_sweep_goes_on_to_the_prices_of_its_runs_in_one_file_and_a_tab
         q["spread_bp"] for p in points for q in p["index"] + p["tranches"]
     ]
     assert rows[0]["title"] == "'=1+1"
-    assert "whose vary[0][1] is a list of 4" in shell.refusal(*SWEEP[:4], "pool.beta=1", *command[5:])
+    assert "whose vary[0][1] is a list of 4" in cli.refusal(*SWEEP[:4], "pool.beta=1", *command[5:])
 
 
 def test_neighbouring_points_differ_by_far_less_noise_than_their_errors(small_run):
@@ -56,14 +56,14 @@ def test_neighbouring_points_differ_by_far_less_noise_than_their_errors(small_ru
     )
 
 
-def test_a_point_that_fails_is_reported_and_the_others_are_kept(shell):
+def test_a_point_that_fails_is_reported_and_the_others_are_kept(cli):
     flags = "--vary", "pool.hazard=0.01,10", "--set", "contracts.legs=period-end", "--set", "market.correlation=0"
-    done = shell.run("tranchesim", "sweep", "hull-white-2004", *flags, status=1)
+    done = cli.run("tranchesim", "sweep", "hull-white-2004", *flags, status=1)
     assert done.stdout.count("FAILED") == 1
     assert "{'pool.hazard': 10}" in done.stderr
-    assert len(list(shell.folder.glob("hull-white-2004-sweep-*"))) == 2
+    assert len(list(cli.folder.glob("hull-white-2004-sweep-*"))) == 2
 
 
 @pytest.mark.parametrize(("axis", "said"), [("pool.beta=0:1", "LOW:HIGH:COUNT"), ("pool.recovery=0.4,40", "recovery")])
-def test_a_bad_axis_is_refused_before_any_work(shell, axis, said):
-    assert said in shell.refusal(*SWEEP[:4], axis)
+def test_a_bad_axis_is_refused_before_any_work(cli, axis, said):
+    assert said in cli.refusal(*SWEEP[:4], axis)

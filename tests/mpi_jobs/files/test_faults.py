@@ -247,7 +247,7 @@ def test_a_journal_gives_way_to_another_writer(file, book):
     assert file.read_bytes() == b"another job's"
 
 
-def test_damage_to_what_a_job_goes_on_from_is_refused(shell, file, small_result):
+def test_damage_to_what_a_job_goes_on_from_is_refused(cli, file, small_result):
     write_result(small_result, file)
     data = file.read_bytes()
     with h5py.File(file) as stored:
@@ -261,7 +261,7 @@ def test_damage_to_what_a_job_goes_on_from_is_refused(shell, file, small_result)
         file.write_bytes(damaged)
         with pytest.raises(InputError, match="the file is damaged"):
             read_result(file)
-    assert "Give another file with -o, or replace this one with --overwrite" in shell.refusal(*SIMULATE)
+    assert "Give another file with -o, or replace this one with --overwrite" in cli.refusal(*SIMULATE)
     assert (file.read_bytes(), os.listdir(file.parent)) == (copies[-1], ["a.h5"])
 
 

@@ -14,9 +14,9 @@ STORED = Path(__file__).parents[2] / "data" / "formats" / "risk-v1.h5"
 SOLD = calib.Position(side="sell", notional=1e7, maturity=5.0, attach=0.03, detach=0.06, coupon_bp=100.0)
 
 
-def test_show_prints_what_risk_printed(shell):
+def test_show_prints_what_risk_printed(shell, cli):
     flags = "--position", "sell,10m,0-15,1", "--sensitivities", "dv01,jump_to_default", "-o", "risk.h5"
-    printed = shell.prices("tranchesim", "risk", "small.toml", *flags)
+    printed = cli.prices("tranchesim", "risk", "small.toml", *flags)
     assert shell.prices("tranchesim", "show", "risk.h5") == printed
 
 

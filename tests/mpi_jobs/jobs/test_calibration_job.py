@@ -22,7 +22,7 @@ def dates_in(path):
         return stored_calibration(file, path).dates
 
 
-def test_a_stopped_series_goes_on_from_its_finished_dates(shell, small_file):
+def test_a_stopped_series_goes_on_from_its_finished_dates(shell, cli, small_file):
     quotes = write_quotes(
         shell.folder / "quotes.csv", [f"2008-01-{n},1,0,100,0,{1400 + n},running," for n in range(10, 15)]
     )
@@ -35,7 +35,7 @@ def test_a_stopped_series_goes_on_from_its_finished_dates(shell, small_file):
     assert (process.returncode, out) == (75, ""), err
     saved = len(dates_in(file))
     assert 0 < saved < 5
-    assert f"UNFINISHED: these are the {saved} dates" in shell.run("tranchesim", "show", "fit.h5").stdout
+    assert f"UNFINISHED: these are the {saved} dates" in cli.run("tranchesim", "show", "fit.h5").stdout
 
     done = shell.run(*FIT, "--json", "--threads", 2, "-o", "fit.toml")
     assert f"already holds {saved} of 5 dates" in done.stderr
@@ -45,16 +45,16 @@ def test_a_stopped_series_goes_on_from_its_finished_dates(shell, small_file):
     assert [sim.load_run(path) for path in sorted(shell.folder.glob("fit-*.toml"))] == [
         f.run for f in undisturbed.dates
     ]
-    assert "run.seed is 7 and not 8" in shell.refusal(*FIT, "--seed", 8)
+    assert "run.seed is 7 and not 8" in cli.refusal(*FIT, "--seed", 8)
 
 
-def test_the_fit_to_options_is_kept_and_not_done_again(shell):
-    write_quotes(shell.folder / "quotes.csv", [f"2008-01-{n},1,0,100,0,{1500 + n},running," for n in (10, 11)])
-    (shell.folder / "vols.csv").write_text("maturity,moneyness,vol\n1,0.9,0.27\n1,1,0.25\n")
+def test_the_fit_to_options_is_kept_and_not_done_again(cli):
+    write_quotes(cli.folder / "quotes.csv", [f"2008-01-{n},1,0,100,0,{1500 + n},running," for n in (10, 11)])
+    (cli.folder / "vols.csv").write_text("maturity,moneyness,vol\n1,0.9,0.27\n1,1,0.25\n")
     command = (*FIT, "--options", "vols.csv", "--hold", "market.variance", "--starts", 2, "--json")
-    whole = shell.run(*command)
-    with h5py.File(shell.folder / "fit.h5", "r+") as file:
+    whole = cli.run(*command)
+    with h5py.File(cli.folder / "fit.h5", "r+") as file:
         del file["dates/2008-01-11"]
-    again = shell.run(*command)
+    again = cli.run(*command)
     assert again.stdout == whole.stdout
     assert ("Fitting the market" in whole.stderr, "Fitting the market" in again.stderr) == (True, False)

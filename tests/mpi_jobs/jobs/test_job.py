@@ -19,7 +19,7 @@ from sim.session import Session
 SIMULATE = ("simulate", "small.toml", "-o", "a.h5")
 
 
-def test_more_paths_continue_a_file_to_the_digits_of_one_run(shell, small_run, small_result):
+def test_more_paths_continue_a_file_to_the_digits_of_one_run(shell, cli, small_run, small_result):
     first = price(small_run, paths=1)
     assert first.paths < small_result.paths
     write_result(first, shell.folder / "a.h5")
@@ -27,18 +27,18 @@ def test_more_paths_continue_a_file_to_the_digits_of_one_run(shell, small_run, s
     assert f"already holds {first.paths:,} paths" in done.stderr
     assert json.loads(done.stdout) == small_result.to_dict()
     # Asking for fewer throws none away.
-    assert shell.prices(*SIMULATE, "--paths", 1) == small_result.to_dict()
+    assert cli.prices(*SIMULATE, "--paths", 1) == small_result.to_dict()
 
 
-def test_another_run_is_refused_until_overwrite(shell, small_run, small_result):
-    file = shell.folder / "a.h5"
+def test_another_run_is_refused_until_overwrite(cli, small_run, small_result):
+    file = cli.folder / "a.h5"
     write_result(price(small_run, paths=1, seed=8), file)
     before = file.read_bytes()
-    message = shell.refusal(*SIMULATE)
+    message = cli.refusal(*SIMULATE)
     assert "another run, whose run.seed is 8 and not 7" in message
     assert "--overwrite" in message
     assert file.read_bytes() == before
-    shell.run(*SIMULATE, "--overwrite")
+    cli.run(*SIMULATE, "--overwrite")
     assert read_result(file).to_dict() == small_result.to_dict()
 
 
@@ -81,7 +81,7 @@ def test_a_signal_stops_a_run_and_the_command_then_ends_with_the_same_digits(she
     assert sorted(path.name for path in shell.folder.iterdir()) == ["a.h5", "small.toml"]
 
 
-def test_a_job_under_mpirun_logs_plain_lines_and_saves_on_a_signal(shell):
+def test_a_job_under_mpirun_logs_plain_lines_and_saves_on_a_signal(shell, cli):
     with shell.start(*SIMULATE, "--paths", "1e12", "--checkpoint-seconds", 0.3, ranks=2) as process:
         line = next(line for line in process.stderr if " paths (" in line)
         process.send_signal(signal.SIGUSR1)
@@ -89,7 +89,7 @@ def test_a_job_under_mpirun_logs_plain_lines_and_saves_on_a_signal(shell):
     assert re.fullmatch(r"[\d,]+ of [\d,]+ paths \(0%\) after \d+ s\n", line)
     assert process.returncode == 75
     assert read_result(shell.folder / "a.h5").paths >= int(line.split()[0].replace(",", ""))
-    assert "UNFINISHED" in shell.run("tranchesim", "show", "a.h5").stdout
+    assert "UNFINISHED" in cli.run("tranchesim", "show", "a.h5").stdout
 
 
 @pytest.mark.parametrize("ranks", [0, 2])

@@ -21,18 +21,18 @@ def share(run, part, folder, name=None, **overrides):
 
 
 @pytest.mark.parametrize("sampling", ["random", "stratified"])
-def test_merged_shares_are_the_undivided_run_and_can_be_extended(shell, small_run, sampling):
+def test_merged_shares_are_the_undivided_run_and_can_be_extended(shell, cli, small_run, sampling):
     """Of 20 shares some have no block, and if stratified none has enough for prices."""
     keys = {"run.sampling": sampling, "run.controls": "all", "run.trace": 2}
     run, flags = load_run(small_run, overrides=keys), [f"--set={key}={value}" for key, value in keys.items()]
-    files = [share(run, f"{number}/20", shell.folder) for number in range(2, 21)]
-    assert "SHARE 1/20" in shell.run("simulate", "small.toml", *flags, "--share", "1/20", "-o", "first.h5").stdout
+    files = [share(run, f"{number}/20", cli.folder) for number in range(2, 21)]
+    assert "SHARE 1/20" in cli.run("simulate", "small.toml", *flags, "--share", "1/20", "-o", "first.h5").stdout
     whole = price(run)
     assert shell.prices("tranchesim", "merge", *reversed(files), "first.h5", "-o", "all.h5") == whole.to_dict()
     # No share saw the run's first paths in order, so a merge has no history of them.
-    merged = replace(read_result(shell.folder / "all.h5"), convergence=whole.convergence)
+    merged = replace(read_result(cli.folder / "all.h5"), convergence=whole.convergence)
     np.testing.assert_equal(asdict(merged), asdict(whole))
-    more = shell.run("simulate", "small.toml", *flags, "--paths", 70_000, "-o", "all.h5", "--json")
+    more = cli.run("simulate", "small.toml", *flags, "--paths", 70_000, "-o", "all.h5", "--json")
     assert "already holds" in more.stderr
     assert json.loads(more.stdout) == price(run, paths=70_000).to_dict()
 
