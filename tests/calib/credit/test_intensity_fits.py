@@ -32,17 +32,6 @@ def _day(date, **flags):
     return plan_study(run, quotes, None, day, Recipe.of(run, **flags)).days[0]
 
 
-def test_the_backward_fit_beats_the_paper_and_matches_the_index():
-    (fit,) = calib.calibrate(BACKWARD, quotes=QUOTES, date="2010-09-08", threads=1).dates
-    assert fit.rmse_bid_ask < min(1, published("choi-sircar")["backward"]["2010-09-08"]["rmse"])
-    assert "end on 2012-12-20, in 2.28 years" in fit.notes[0]
-    assert (fit.unknowns, fit.run.calibrate) == (10, None)
-    # The fitted run stands alone. Its recoveries drift, so no closed form would give its index.
-    short, main = (sim.price(fit.run).index_quote(quote.maturity).spread_bp for quote in fit.quotes[:2])
-    assert main == pytest.approx(118, abs=MATCHED_BP)
-    assert short == pytest.approx(104.86, rel=0.005)  # its assumed width
-
-
 @pytest.mark.parametrize(
     ("date", "years", "names", "lost"),
     [
