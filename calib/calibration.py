@@ -24,7 +24,7 @@ from sim.errors import InputError, PricingError
 from sim.models.run import Run
 from sim.models.structural import StructuralRun
 from sim.montecarlo.workers import Threads
-from sim.runfile import Source, load_run
+from sim.runfile import Source, load_run, run_settings
 from sim.structural.choice import announce_fallback
 
 File: TypeAlias = str | os.PathLike[str]
@@ -51,8 +51,7 @@ def calibrate(
     result does not depend on `threads`. A date that fails has an `error`. Raises InputError on bad input, and
     PricingError if no date could be fitted.
     """
-    settings = {"run.paths": paths, "run.seed": seed, "run.threads": threads}
-    start = load_run(run, overrides={key: value for key, value in settings.items() if value is not None})
+    start = load_run(run, overrides=run_settings(paths=paths, seed=seed, threads=threads))
     study = read_study(start, quotes, options, names, date, dialect or Dialect(), Recipe.of(start, **recipe))
     workshop = Workshop(Threads(start.run.threads))
     markets = settle_markets(study, workshop)

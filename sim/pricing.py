@@ -8,7 +8,7 @@ from sim.models.run import Run
 from sim.montecarlo.workers import Threads
 from sim.registry import MODELS
 from sim.results import Result
-from sim.runfile import load_run
+from sim.runfile import load_run, run_settings
 from sim.session import Session
 
 
@@ -20,8 +20,7 @@ def price(run: Run, *, paths: int | None = None, seed: int | None = None, thread
     """
     if not isinstance(run, Run):
         raise InputError(f"price takes a Run, not a {type(run).__name__}. Make one with load_run.")
-    options = {"run.paths": paths, "run.seed": seed, "run.threads": threads}
-    if overrides := {key: value for key, value in options.items() if value is not None}:
+    if overrides := run_settings(paths=paths, seed=seed, threads=threads):
         run = load_run(run, overrides=overrides)
     return price_in(Session(Threads(run.run.threads)), run)
 

@@ -48,6 +48,11 @@ def load_market(source: Source, *, overrides: Mapping[str, Any] | None = None) -
     return schema.model_construct(**dict(_validate(keys, _partial(schema), name, changed)))
 
 
+def run_settings(**settings: object) -> dict[str, object]:
+    """Arguments such as `paths` as overrides of the `[run]` table. One that is None was not given."""
+    return {f"run.{key}": value for key, value in settings.items() if value is not None}
+
+
 def _gather(source: Source, overrides: Mapping[str, Any] | None) -> tuple[dict[str, Any], str, list[str]]:
     """The keys, the name of their source, and those that were overridden."""
     if isinstance(source, Run):

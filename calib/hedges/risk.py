@@ -24,7 +24,7 @@ from sim.errors import InputError
 from sim.models.run import Run
 from sim.models.structural import StructuralRun
 from sim.montecarlo.workers import Threads
-from sim.runfile import Source, load_run
+from sim.runfile import Source, load_run, run_settings
 from sim.structural.differences import jackknife_error
 
 # Deltas smaller than this are held to a precision as if they were this large. A senior tranche's may pass through 0.
@@ -48,8 +48,7 @@ def risk(
     of dv01, group_delta, jump_to_default, recovery, rate, variance and catastrophe. The last four options replace those
     of the `[run]` table, and the result does not depend on `threads`. Raises InputError on bad input.
     """
-    settings = {"run.paths": paths, "run.precision": precision, "run.seed": seed, "run.threads": threads}
-    loaded = load_run(run, overrides={key: value for key, value in settings.items() if value is not None})
+    loaded = load_run(run, overrides=run_settings(paths=paths, precision=precision, seed=seed, threads=threads))
     if isinstance(positions, str | os.PathLike):
         positions = read_positions(positions, dialect or PLAIN)[0]
     return measure_risk(loaded, positions, chosen_measures(sensitivities), Workshop(Threads(loaded.run.threads)))

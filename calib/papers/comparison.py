@@ -16,7 +16,7 @@ from calib.recipe import Recipe
 from calib.workshop import Workshop
 from sim.errors import InputError, PricingError
 from sim.models.run import Run
-from sim.runfile import load_run
+from sim.runfile import load_run, run_settings
 
 K = TypeVar("K", bound=tuple[Hashable, ...])
 T = TypeVar("T")
@@ -31,8 +31,8 @@ _PATHS = 65_536
 
 def sampled(run: Run, sources: Sources) -> Run:
     """The run with the study's paths and seed, if it takes any."""
-    settings = {"run.paths": _PATHS if sources.paths is None else sources.paths, "run.seed": sources.seed}
-    return load_run(run, overrides={key: x for key, x in settings.items() if x is not None and run.run.sampled})
+    settings = run_settings(paths=_PATHS if sources.paths is None else sources.paths, seed=sources.seed)
+    return load_run(run, overrides=settings if run.run.sampled else None)
 
 
 def date_job(run: Run, quotes: Dated[CreditQuote], date: Day, **flags: object) -> DateJob:

@@ -1,14 +1,13 @@
 """`tranchesim calibrate`, which is also `calibrate`."""
 
 import logging
-import math
 from pathlib import Path
 from typing import Any
 
 import click
 
 from mpi_jobs.cluster.process import BAD_INPUT, FAILED, Process
-from mpi_jobs.commands.flags import SETTINGS, run_from_flags, simulation_options
+from mpi_jobs.commands.flags import SETTINGS, parse_pairs, parse_range, run_from_flags, simulation_options
 from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
 from sim import InputError, __version__
 
@@ -19,32 +18,15 @@ _AS_GIVEN = (
 )
 
 
-def _range(flag: str, text: str) -> tuple[float, float]:
-    try:
-        low, high = text.split(":")
-        return float(low.strip() or -math.inf), float(high.strip() or math.inf)
-    except ValueError:
-        raise InputError(
-            f"{flag} {text}: this is not LOW:HIGH. Write it as 0.9:5, and leave an open end empty."
-        ) from None
-
-
-def _pairs(flag: str, texts: tuple[str, ...], example: str) -> list[tuple[str, str]]:
-    for text in texts:
-        if "=" not in text:
-            raise InputError(f"{flag} {text}: there is no equals sign. Write it as in {flag} {example}.")
-    return [(key.strip(), value) for key, _, value in (text.partition("=") for text in texts)]
-
-
 def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
     """Takes the recipe's flags from among the others."""
     recipe = {key: flags.pop(key) for key in _AS_GIVEN}
-    recipe |= {key: (text := flags.pop(key)) and _range(f"--{key}", text) for key in ("expiries", "moneyness")}
-    bounds = _pairs("--bound", flags.pop("bounds"), "market.jumps.mean=-0.5:0")
-    recipe["bounds"] = {key: _range(f"--bound {key}:", text) for key, text in bounds}
-    lives = _pairs("--years-left", flags.pop("years_left"), "5=4.75")
+    recipe |= {key: (text := flags.pop(key)) and parse_range(f"--{key}", text) for key in ("expiries", "moneyness")}
+    bounds = parse_pairs("--bound", flags.pop("bounds"), "market.jumps.mean=-0.5:0", str)
+    recipe["bounds"] = {key: parse_range(f"--bound {key}:", text) for key, text in bounds.items()}
+    lives = parse_pairs("--years-left", flags.pop("years_left"), "5=4.75", str)
     try:
-        recipe["years_left"] = {float(quoted): float(left) for quoted, left in lives}
+        recipe["years_left"] = {float(quoted): float(left) for quoted, left in lives.items()}
     except ValueError:
         raise InputError("--years-left: it takes two numbers of years. Write it as in --years-left 5=4.75.") from None
     return {key: value for key, value in recipe.items() if value not in (None, (), {}) and value is not False}

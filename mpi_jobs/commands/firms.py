@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
-from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
+from mpi_jobs.commands.table_flags import date_from_flag, dialect_from_flags, equity_dialect_options
 from mpi_jobs.files.atomic import check_writable, write_atomically
 from mpi_jobs.terminal.tables import print_table, print_text
 from mpi_jobs.text.labels import printable
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 @click.option("--net-of-cash", is_flag=True, help="Take cash off the debt in the leverage.")
 @set_option
 @json_option
-@dialect_options
+@equity_dialect_options
 def firms(
     source: str, output: str | None, end: str | None, assignments: tuple[str, ...], as_json: bool, **flags: Any
 ) -> None:
@@ -50,17 +50,12 @@ def firms(
       tranchesim firms run.toml --returns prices.xlsx --balance-sheets sheets.csv --end 2007-09-20 -o new.toml
     """
     from calib.firm_statistics import estimate_firms
-    from calib.tables.cells import parse_date
 
-    flags["upfront"] = ()
     dialect = dialect_from_flags(flags)
     run = load_run(source, overrides=parse_overrides(assignments))
     if output is not None:
         _check_output(Path(output), [source, presets().get(source, source), flags["returns"], flags["balance_sheets"]])
-    try:
-        last = None if end is None else parse_date(end, dialect)
-    except InputError as error:
-        raise InputError(f"--end: {error}") from None
+    last = date_from_flag("--end", end, dialect)
     given = {key: value for key, value in flags.items() if value is not None}
     pool = estimate_firms(run, end=last, dialect=dialect, **given)
     if output is not None:
@@ -72,10 +67,6 @@ def firms(
         _print_table(pool)
     if output is not None:
         logging.getLogger("tranchesim").info("Wrote %s", output)
-
-
-# These tables hold no tranches.
-firms.params = [flag for flag in firms.params if flag.name != "upfront"]
 
 
 def _check_output(path: Path, inputs: list[str | Path]) -> None:

@@ -54,9 +54,6 @@ def liability(process: Process, /, output: str | None, overwrite: bool, as_json:
         _print_tables(found)
 
 
-shi_flags.without_upfront(liability)
-
-
 def _print_tables(firm: "ImpliedFirm") -> None:
 
     law, days = firm.liability, firm.days[-_DAYS_SHOWN:]

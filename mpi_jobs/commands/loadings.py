@@ -55,9 +55,6 @@ def loadings(process: Process, /, output: str | None, overwrite: bool, as_json: 
         _print_table(pool)
 
 
-shi_flags.without_upfront(loadings)
-
-
 def _print_table(pool: "FactorPool") -> None:
 
     def law(of: "FittedLaw") -> list[str]:

@@ -49,6 +49,3 @@ def vix(options: str, as_json: bool, **flags: Any) -> None:
     print_table([*headers, "Completed\nvol %", ""], cells)
     print_text("Completed integrates over all strikes, with the smile straight between the quotes and flat beyond.")
     print_text(*footnotes(notes), *remarks)
-
-
-shi_flags.without_upfront(vix)

@@ -11,10 +11,9 @@ from calib.outcome import Calibration, QuoteFit
 from calib.tables.export import table_bytes
 from mpi_jobs.files.atomic import write_atomically
 from mpi_jobs.files.exports import check_output, check_table
+from mpi_jobs.files.marked_run import FITTED, may_replace, write_marked_run
 from sim.errors import InputError
-from sim.runfile import run_text
 
-_MARK = "# Written by tranchesim calibrate, which may replace it while this line stands.\n"
 _log = logging.getLogger("tranchesim")
 
 
@@ -38,14 +37,13 @@ class Outputs:
             check_table(self._table, [*inputs, *self._runs.values()])
         for path in self._runs.values():
             check_output(path, inputs, overwrite)
-            if not overwrite and path.exists() and path.stat().st_size and not _is_fitted_run(path):
+            if not overwrite and not may_replace(path, FITTED):
                 raise InputError(f"{path}: no calibration wrote this file. Give another with -o, or add --overwrite.")
 
     def write(self, found: Calibration) -> None:
         for fit in found.dates:
             if fit.run and (path := self._runs.get(fit.date)):
-                write_atomically(path, (_MARK + run_text(fit.run)).encode())
-                _log.info("Wrote %s", path)
+                write_marked_run(path, fit.run, FITTED)
         if not self._table:
             return
         headers = ["date", *(field.name for field in fields(QuoteFit)), "moneyness", "label", "target"]
@@ -59,8 +57,3 @@ class Outputs:
                 rows.append([str(value).lower() if isinstance(value, bool) else value for value in values])
         write_atomically(self._table, table_bytes(self._table.suffix.lower(), headers, rows))
         _log.info("Wrote %s", self._table)
-
-
-def _is_fitted_run(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(_MARK) - 1) == _MARK[:-1].encode()
