@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeAlias, TypeVar
 
+from sim.contracts.labels import tranche_name
+
 Day: TypeAlias = datetime.date | None  # None in a table without dates
 T = TypeVar("T")
 
@@ -42,7 +44,7 @@ class CreditQuote:
 
     @property
     def name(self) -> str:
-        layer = "index" if self.is_index else f"{100 * self.attach:g}-{100 * self.detach:g}% tranche"
+        layer = "index" if self.is_index else f"{tranche_name(self.attach, self.detach)} tranche"
         return f"{(self.given or self).maturity:g}-year {layer}"
 
 

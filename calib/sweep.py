@@ -12,7 +12,7 @@ from sim.models.run import Run
 from sim.models.structural import StructuralRun
 from sim.pricing import price_in
 from sim.results import Result
-from sim.runfile import load_run
+from sim.runfile import load_run, override_complaint
 from sim.structural.common_numbers import shared_layout
 from sim.structural.sampler import Layout
 from sim.structural.simulation import simulate
@@ -47,7 +47,7 @@ def grid(run: Run, axes: Mapping[str, Sequence[Any]]) -> list[tuple[dict[str, An
     try:
         return [(values, load_run(run, overrides=values)) for values in points]
     except InputError as error:
-        raise InputError(f"--vary: {str(error).removeprefix('run: ').replace(' (as overridden)', '')}") from None
+        raise InputError(f"--vary: {override_complaint(error)}") from None
 
 
 def price_points(

@@ -21,6 +21,7 @@ from sim.schema import Table
 DEFAULT_PRESET = "cgy-series-5"
 
 _LARGEST_FILE = 32 * 2**20
+_OVERRIDDEN = " (as overridden)"
 _HERE = Path(__file__).parent
 # A wheel has the folder inside this package, and a checkout has it beside.
 CONFIGS = _HERE / "configs" if (_HERE / "configs").is_dir() else _HERE.parent / "configs"
@@ -51,6 +52,11 @@ def load_market(source: Source, *, overrides: Mapping[str, Any] | None = None) -
 def run_settings(**settings: object) -> dict[str, object]:
     """Arguments such as `paths` as overrides of the `[run]` table. One that is None was not given."""
     return {f"run.{key}": value for key, value in settings.items() if value is not None}
+
+
+def override_complaint(error: ValueError) -> str:
+    """What `load_run` said of a change to a run in memory, for a caller who will name the source."""
+    return str(error).removeprefix("run: ").replace(_OVERRIDDEN, "")
 
 
 def _gather(source: Source, overrides: Mapping[str, Any] | None) -> tuple[dict[str, Any], str, list[str]]:
@@ -205,5 +211,5 @@ def _validate(keys: dict[str, Any], schema: type[T], name: str, changed: list[st
         return schema.model_validate(keys)
     except ValidationError as error:
         key, complaint = first_complaint(error, schema)
-        origin = " (as overridden)" if key in changed or re.sub(r"\[\d+\]", "", key) in changed else ""
+        origin = _OVERRIDDEN if key in changed or re.sub(r"\[\d+\]", "", key) in changed else ""
         raise InputError(f"{name}: {key}{origin}: {complaint}" if key else f"{name}: {complaint}") from None

@@ -11,6 +11,7 @@ from calib.credit.unknowns import Intensities, structural
 from calib.credit.widths import assumed_widths, in_widths, remarks_on
 from calib.days import Evidence
 from calib.fitting.least_squares import Fit, fit, restarted
+from calib.fitting.misses import root_mean_square
 from calib.fitting.parameters import Parameter, parameters, with_values
 from calib.quoted import CATASTROPHE
 from calib.recipe import Recipe
@@ -75,7 +76,7 @@ def _simulated(day: Evidence, free: list[Parameter], recipe: Recipe, workshop: W
         numbers = fit_numbers(anchor)
         full = in_widths(day.quotes, numbers.price(_run_at(unknowns, free, values), paths, workshop.session), recipe)
         workshop.say(
-            f"In-sample fit, round {number}: the misses' root mean square is {np.sqrt(np.mean(full**2)):.2f} widths."
+            f"In-sample fit, round {number}: the misses' root mean square is {root_mean_square(full):.2f} widths."
         )
         if best and np.abs(full - best.residuals).max() < _SETTLED + 0.02 * np.linalg.norm(full):
             break

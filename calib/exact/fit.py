@@ -13,6 +13,7 @@ from calib.exact.affine_pool import AffinePool
 from calib.exact.coarse import CoarsePrices
 from calib.exact.gauge import is_redundant, with_unit_loading
 from calib.fitting.least_squares import Fit, fit, restarted
+from calib.fitting.misses import root_mean_square
 from calib.fitting.parameters import Parameter, parameters, with_values
 from calib.quoted import exact_prices
 from calib.recipe import Recipe
@@ -91,7 +92,7 @@ def _on_coarse_prices(misses: _Misses, searched: Sequence[Parameter], workshop: 
             show=lambda done, total: workshop.stop_if_halted(),
         )
         before, values, true = np.linalg.norm(true), found.values, misses(found.values)
-        workshop.say(f"In-sample fit, round {number}: the misses are {np.sqrt(np.mean(true**2)):.2f} widths.")
+        workshop.say(f"In-sample fit, round {number}: the misses are {root_mean_square(true):.2f} widths.")
         if best and np.linalg.norm(true) > (1 - _GAIN) * before - _NOISE:
             return replace(found if np.linalg.norm(true) < before else best, converged=True)
         best = found

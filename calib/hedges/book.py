@@ -15,16 +15,16 @@ from sim.arrays import Floats, Ints
 from sim.contracts.legs import ANNUITY, PROTECTION
 from sim.errors import InputError
 from sim.models.run import Run
-from sim.runfile import load_run
+from sim.runfile import load_run, override_complaint
 
 
-def with_contracts(run: Run, positions: Sequence[Position]) -> Run:
+def with_positions(run: Run, positions: Sequence[Position]) -> Run:
     """The run with each position's contract, and with the index at the maturity of every tranche."""
     for number, position in enumerate(positions, start=1):
         try:
             run = _with_position(run, checked(position))
         except ValueError as error:
-            cause = str(error).removeprefix("run: ").replace(" (as overridden)", "")
+            cause = override_complaint(error)
             raise InputError(f"position {number}{f' ({position.label})' if position.label else ''}: {cause}") from None
     for maturity in run.contracts.tranche_maturities if run.contracts.tranches else ():
         run = _with_position(run, Position(side="buy", notional=1, maturity=maturity))

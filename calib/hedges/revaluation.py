@@ -5,14 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
+from calib.quoted import exact_prices
 from calib.workshop import Workshop
 from sim.arrays import Floats
 from sim.models.run import Run
 from sim.models.structural import StructuralRun
-from sim.montecarlo.workers import Threads
 from sim.pricing import price_in
-from sim.results import Result
-from sim.session import Session
+from sim.results import Quote, Result
 from sim.structural.choice import announce_fallback
 from sim.structural.differences import BinnedSampler, combine
 from sim.structural.sampler import DEFAULT_PATHS, Layout, Sampler
@@ -38,7 +37,7 @@ class Exact:
     def __init__(self, run: Run, workshop: Workshop) -> None:
         self._workshop, self.result = workshop, price_in(workshop.session, run)
         self.scaling = _SCALINGS["exact"]
-        self._known = {run: _legs_of(self.result)}
+        self._known = {run: _legs_of(self.result.index + self.result.tranches)}
 
     def legs(self, sums: Sequence[Sum], effort: float = 1.0) -> Floats:
         runs = list(dict.fromkeys(run for terms in sums for run, _ in terms if run not in self._known))
@@ -49,11 +48,11 @@ class Exact:
 
 
 def _exact_legs(run: Run) -> Floats:
-    return _legs_of(price_in(Session(Threads(1)), run))
+    return _legs_of(exact_prices(run))
 
 
-def _legs_of(result: Result) -> Floats:
-    return np.array([(quote.protection, quote.annuity) for quote in result.index + result.tranches])
+def _legs_of(quotes: Sequence[Quote]) -> Floats:
+    return np.array([(quote.protection, quote.annuity) for quote in quotes])
 
 
 class Sampled:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.correlation.implied import implied_correlations
-from calib.hedges.book import Book, with_contracts
+from calib.hedges.book import Book, with_positions
 from calib.hedges.bumps import NotApplicable, intensity_bump
 from calib.hedges.measures import MEASURES, Measure, difference
 from calib.hedges.outcome import ContractRisk, IndexHedge, PositionRisk, Risk, Sensitivity
@@ -66,7 +66,7 @@ def chosen_measures(names: str | Sequence[str]) -> list[str]:
 def measure_risk(run: Run, positions: Sequence[Position], names: Sequence[str], workshop: Workshop) -> Risk:
     if isinstance(run, StructuralRun) and run.run.share:
         raise InputError("run.share: only simulate does a share of a run. Remove the key.")
-    run = with_contracts(run, positions)
+    run = with_positions(run, positions)
     if not run.run.sampled:  # its bumps have a use for threads, which one pricing of it has not
         run = load_run(run, overrides={"run": {}})
     revaluation: Revaluation = Sampled(run, workshop) if isinstance(run, StructuralRun) else Exact(run, workshop)

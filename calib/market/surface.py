@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.fitting.misses import root_mean_square
 from calib.observations import OptionQuote
 from calib.quoted import market_of
 from sim.analytic.black import implied_vols
@@ -63,4 +64,4 @@ def model_vols(run: Run, surface: Sequence[OptionQuote]) -> Floats:
 
 def option_rmse(run: Run, surface: Sequence[OptionQuote]) -> float:
     """The root mean square relative error in volatility, as a decimal, over all the quotes and without weights."""
-    return math.sqrt(np.mean(Surface(surface).misses(market_of(run)) ** 2))
+    return root_mean_square(Surface(surface).misses(market_of(run)))

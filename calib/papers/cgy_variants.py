@@ -20,7 +20,7 @@ from calib.papers.cgy_series import (
     quoted_dates,
     series_on,
 )
-from calib.papers.comparison import SAMPLING_NOTE, fit_all, root_mean_square, side_by_side, tranches
+from calib.papers.comparison import SAMPLING_NOTE, fit_all, rmse_with_error, side_by_side, tranches
 from calib.papers.exhibit import Entry, Exhibit, Sources
 from calib.papers.published import published
 from calib.quoted import changed
@@ -91,7 +91,7 @@ def _fit_variant(task: tuple[str, DateJob], workshop: Workshop) -> DateFit:
 
 def _distance(labels: tuple[str, ...], fit: DateFit, benchmark: DateFit) -> Entry:
     pairs = list(zip(tranches(fit), tranches(benchmark), strict=True))
-    size, error = root_mean_square(
+    size, error = rmse_with_error(
         [100 * (a.fresh / b.fresh - 1) for a, b in pairs],
         [100 * (a.fresh_se + abs(a.fresh / b.fresh) * b.fresh_se) / abs(b.fresh) for a, b in pairs],
     )

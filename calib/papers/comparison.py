@@ -1,6 +1,5 @@
 """Fits of several runs to quotes, and the rows that set them beside the market."""
 
-import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
@@ -9,11 +8,13 @@ import numpy as np
 from calib.calibration import read_study
 from calib.date_fit import DateJob
 from calib.days import plan_study, without_job_settings
+from calib.fitting.misses import root_mean_square
 from calib.observations import CreditQuote, Dated, Day
 from calib.outcome import DateFit, QuoteFit
 from calib.papers.exhibit import Entry, Sources
 from calib.recipe import Recipe
 from calib.workshop import Workshop
+from sim.contracts.labels import quote_unit, tranche_name
 from sim.errors import InputError, PricingError
 from sim.models.run import Run
 from sim.runfile import load_run, run_settings
@@ -88,13 +89,13 @@ def contract(quote: QuoteFit) -> str:
 
 
 def _layer(quote: QuoteFit) -> str:
-    return "index" if is_index(quote) else f"{100 * quote.attach:g}-{100 * quote.detach:g}%"
+    return "index" if is_index(quote) else tranche_name(quote.attach, quote.detach)
 
 
 def entry_of(labels: tuple[str, ...], quote: QuoteFit, published: float | None = None) -> Entry:
     return Entry(
         labels=labels,
-        unit="bp" if quote.running_bp is None else f"% + {quote.running_bp:g}bp",
+        unit=quote_unit(quote.running_bp),
         ours=quote.fresh,
         ours_se=quote.fresh_se,
         published=published,
@@ -120,9 +121,9 @@ def side_by_side(fits: Mapping[str, DateFit], *before: str) -> Iterator[Entry]:
             yield entry_of((*before, contract(quote), name), quote)
 
 
-def root_mean_square(misses: Sequence[float], errors: Sequence[float]) -> tuple[float, float]:
+def rmse_with_error(misses: Sequence[float], errors: Sequence[float]) -> tuple[float, float]:
     """With a bound on its standard error, which holds however the misses' errors are correlated."""
-    size = math.sqrt(np.mean(np.square(misses)))
+    size = root_mean_square(misses)
     return size, float(np.mean(np.abs(misses) * errors) / size if size else max(errors))
 
 
@@ -133,7 +134,7 @@ def rmse(labels: tuple[str, ...], quotes: Sequence[QuoteFit], relative: bool, pu
     if not (quotes and all(scales)):
         lack = "A tranche is quoted at 0." if relative else "The quotes lack bid-ask widths."
         return Entry(labels=labels, unit=unit, ours=None, note=lack if quotes else "No tranche is quoted.")
-    size, error = root_mean_square(
+    size, error = rmse_with_error(
         [(quote.fresh - quote.market) / scale for quote, scale in zip(quotes, scales, strict=True)],
         [quote.fresh_se / scale for quote, scale in zip(quotes, scales, strict=True)],
     )

@@ -1,14 +1,12 @@
 """The study of Eckner (2007)."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from calib.date_fit import DateJob, fit_date
 from calib.exact.gauge import market_at_unit_loading
+from calib.fitting.misses import root_mean_square
 from calib.outcome import DateFit
 from calib.papers import eckner_premia
 from calib.papers.comparison import beside_published, date_jobs, fit_all, is_index, rmse, tranches
@@ -107,7 +105,7 @@ def term_structure(sources: Sources, workshop: Workshop) -> list[Exhibit]:
     printed = {} if sources.quotes else _PRINTED["joint"]
     index = list(filter(is_index, fit.quotes))
     misses = [his / quote.market - 1 for his, quote in zip(printed.get("tranches", ()), tranches(fit), strict=False)]
-    his = 100 * math.sqrt(np.mean(np.square(misses))) if misses else None
+    his = 100 * root_mean_square(misses) if misses else None
     entries = [
         replace(entry, labels=(f"{quote.maturity:g}", entry.labels[0].split()[-1]))
         for kind, quotes in (("index", index), ("tranches", tranches(fit)))

@@ -4,6 +4,7 @@ from calib.papers.exhibit import Entry, Exhibit, Part, Sources
 from calib.physical import EXAMPLE_FILE
 from calib.premia import Premia, risk_premia
 from calib.workshop import Workshop
+from sim.contracts.labels import contract_name
 from sim.runfile import presets
 
 _PRESET = "eckner-2005-12-05"
@@ -34,7 +35,7 @@ def _premia(found: Premia) -> Exhibit:
 def _prices(found: Premia) -> Exhibit:
     entries = [
         Entry(
-            labels=("Index" if row.detach - row.attach == 1 else f"{100 * row.attach:g}-{100 * row.detach:g}%", part),
+            labels=(contract_name(row.attach, row.detach), part),
             unit="bp" if row.unit == "spread_bp" else "%",
             ours=value,
         )

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from calib.days import days_of
+from calib.fitting.misses import root_mean_square
 from calib.observations import CreditQuote
 from calib.papers.exhibit import Entry, Exhibit, Paper, Part, Sources
 from calib.papers.published import published
 from calib.papers.shi_synthetic import flat_smile, recovered_firm, recovered_pool
 from calib.quoted import changed, with_contracts
-from calib.shi.homogeneous import Homogeneous, fit_homogeneous, relative_rmse
+from calib.shi.homogeneous import Homogeneous, fit_homogeneous
 from calib.tables.quotes import read_quotes
 from calib.workshop import Workshop
 from sim.arrays import Floats
@@ -65,7 +66,7 @@ def _itraxx(sources: Sources, workshop: Workshop) -> Sequence[Exhibit]:
                 Entry(labels=labels, unit=unit, ours=ours, published=figure, market=quote.market, fitted=True)
             )
             errors.append(Entry(labels=labels, unit="%", ours=100 * abs(miss), published=error, fitted=True))
-        overall = relative_rmse(theirs["error_pct"]) if printed else None
+        overall = root_mean_square(theirs["error_pct"]) if printed else None
         errors.append(_rmse((name, "All, by (4.21)"), best.residuals, overall))
         for key, value in models[n].parameters(best.values).items():
             note = "At a bound of the search." if key.replace("rho", "angle") in best.at_bound else ""
@@ -90,7 +91,7 @@ def _itraxx(sources: Sources, workshop: Workshop) -> Sequence[Exhibit]:
             _rmse(
                 ("One for all" if model.shared else "One each", _LAWS[model.law]),
                 fits[n].residuals,
-                relative_rmse(printed[model.law]["error_pct"]),
+                root_mean_square(printed[model.law]["error_pct"]),
             )
             for n, model in enumerate(models)
             if model.rho is not None
@@ -102,7 +103,7 @@ def _itraxx(sources: Sources, workshop: Workshop) -> Sequence[Exhibit]:
 
 
 def _rmse(labels: tuple[str, str], misses: Floats, printed: float | None) -> Entry:
-    return Entry(labels=labels, unit="%", ours=100 * relative_rmse(misses), published=printed, fitted=True)
+    return Entry(labels=labels, unit="%", ours=100 * root_mean_square(misses), published=printed, fitted=True)
 
 
 def _cdx(sources: Sources, workshop: Workshop) -> Sequence[Exhibit]:

@@ -53,7 +53,3 @@ def fit_homogeneous(model: Homogeneous, workshop: Workshop) -> Fit:
     if not best.converged:
         raise PricingError(f"the fit of the {model.law} law did not converge.")
     return best
-
-
-def relative_rmse(misses: Floats | Sequence[float]) -> float:
-    return math.sqrt(np.mean(np.square(misses)))

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.fitting.least_squares import fit
+from calib.fitting.misses import root_mean_square
 from calib.fitting.parameters import Parameter
 from calib.market.surface import LEAST_PRICE
 from calib.shi.chain import Expiry
@@ -77,7 +78,7 @@ def imply(chain: Sequence[Expiry], debt: float | None = None) -> Implied:
     unknowns = [Parameter("equity volatility", float(np.clip(np.median(quoted), *_EQUITY_VOLS)), *_EQUITY_VOLS, 0.1)]
     unknowns += [Parameter("leverage", 0.5, *_LEVERAGES)] * (debt is None)
     best = fit(misses, unknowns, workers=Threads(1), noise=1e-7)
-    rmse = math.sqrt(np.mean((best.residuals / weights) ** 2))
+    rmse = root_mean_square(best.residuals / weights)
     if side := best.at_bound.get("leverage"):
         return Implied(rmse=rmse, cause=FLAT if side == "lower" else STEEP)
     if best.at_bound or not best.converged:

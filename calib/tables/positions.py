@@ -11,6 +11,7 @@ from calib.tables.cells import fold, is_number, parse_date, parse_figure, parse_
 from calib.tables.dialect import PLAIN, Dialect
 from calib.tables.quote_columns import COLUMNS, Layer, parse_layer
 from calib.tables.table import Column, Row, Table, read_table
+from sim.contracts.labels import tranche_name
 from sim.errors import InputError
 
 T = TypeVar("T")
@@ -89,7 +90,7 @@ def checked(position: Position) -> Position:
     if not 0 < position.notional <= 1e15:
         raise InputError(f"the notional is {position.notional:g}. Give a positive one, and let the side set the sign.")
     if not 0 <= position.attach < position.detach - 1e-6 <= 1:
-        points = f"{100 * position.attach:g}-{100 * position.detach:g}%"
+        points = tranche_name(position.attach, position.detach)
         raise InputError(f"{points} is not a tranche. Give rising points from 0 to 100%.")
     if (coupon := position.coupon_bp) and not 1 <= coupon <= 100_000:
         raise InputError(f"the coupon is {coupon:g}bp. Give 0, or from 1 to 100,000bp.")

@@ -8,9 +8,9 @@ import click
 from mpi_jobs.cluster.process import Process
 from mpi_jobs.commands.flags import SETTINGS, run_from_flags, simulation_options
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import tranche_name
 from mpi_jobs.text.numbers import with_error
 from sim import InputError
+from sim.contracts.labels import tranche_name
 from sim.runfile import DEFAULT_PRESET
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import printable, tranche_name
+from mpi_jobs.text.labels import printable
 from sim import load_run
+from sim.contracts.labels import quote_unit, tranche_name
 from sim.runfile import read_text
 
 if TYPE_CHECKING:
@@ -87,7 +88,7 @@ def _print_tables(found: "Premia") -> None:
     rows = [
         [
             "Index" if n < len(neutral.index) else tranche_name(row.attach, row.detach),
-            "bp" if row.unit == "spread_bp" else f"% + {q.running_bp:g}bp",
+            quote_unit(None if row.unit == "spread_bp" else q.running_bp),
             q.maturity_date or f"{row.maturity:g}",
             *cells(row.physical, row.jump_to_default, row.diffusive, row.jump, row.risk_neutral, decimals=2),
             *cells(100 * p.expected_loss, 100 * q.expected_loss),

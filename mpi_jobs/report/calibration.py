@@ -29,7 +29,8 @@ from mpi_jobs.report.history import history_charts
 from mpi_jobs.report.intensities import intensities_chart
 from mpi_jobs.report.provenance import how_to_repeat, run_among
 from mpi_jobs.report.smiles import smile_blocks
-from mpi_jobs.text.labels import contract_name, described, footnotes
+from mpi_jobs.text.labels import described, footnotes
+from sim.contracts.labels import contract_name
 from sim.runfile import run_text
 
 _MOST_DATES = 16  # that have a section of their own

@@ -8,8 +8,8 @@ from matplotlib.ticker import EngFormatter
 
 from mpi_jobs.report.document import Block, a_few, download, part_shown
 from mpi_jobs.report.drawing import GREY, INK, MOST_SERIES, chart, panels, series
-from mpi_jobs.text.labels import tranche_name
 from sim.arrays import Ints
+from sim.contracts.labels import tranche_name
 from sim.results import Convergence, Result
 from sim.structural.report import with_stage
 

@@ -22,8 +22,8 @@ from mpi_jobs.report.drawing import (
     series,
     zero_line,
 )
-from mpi_jobs.text.labels import contract_name
 from mpi_jobs.text.sensitivities import NOTIONAL
+from sim.contracts.labels import contract_name
 
 _MOST_BARS = 15
 _MEASURES = {

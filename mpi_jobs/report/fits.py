@@ -20,7 +20,7 @@ from mpi_jobs.report.drawing import (
     series,
     zero_line,
 )
-from mpi_jobs.text.labels import contract_name
+from sim.contracts.labels import contract_name, quote_unit
 
 _STATES: dict[str, dict[str, Any]] = {
     "Model, in sample": {"n": 0},
@@ -30,7 +30,7 @@ _STATES: dict[str, dict[str, Any]] = {
 
 
 def unit_of(quote: QuoteFit) -> str:
-    return "bp" if quote.unit == "spread_bp" else f"% + {quote.running_bp:g}bp"
+    return quote_unit(quote.running_bp)
 
 
 def market_points(axes: Axes, x: Any, quotes: Sequence[QuoteFit], size: float = 13) -> None:

@@ -22,9 +22,10 @@ from mpi_jobs.report.document import (
 from mpi_jobs.report.exposures import deltas_chart, positions_charts, sensitivities_chart
 from mpi_jobs.report.prices import opening, prices_table
 from mpi_jobs.report.provenance import how_to_repeat, method_facts, run_among
-from mpi_jobs.text.labels import contract_name, described, footnotes
+from mpi_jobs.text.labels import described, footnotes
 from mpi_jobs.text.numbers import amount
 from mpi_jobs.text.sensitivities import NOTIONAL, sensitivity_title
+from sim.contracts.labels import contract_name
 
 _MOST_GROUPS = 10  # that a table lists for each measure
 _MOST_COLUMNS = 7

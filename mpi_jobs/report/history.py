@@ -14,7 +14,7 @@ from mpi_jobs.report.drawing import BARS, COLOURS, GREY, calendar, chart, litera
 from mpi_jobs.report.fits import market_points, model_points, unit_of
 from mpi_jobs.report.intensities import intensities
 from mpi_jobs.report.units import unit_of_key
-from mpi_jobs.text.labels import contract_name
+from sim.contracts.labels import contract_name
 
 _MOST_PANELS, _MOST_KEYS = 20, 12
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from mpi_jobs.report.document import Block, Chart, a_few, download, part_shown, years
 from mpi_jobs.report.drawing import BARS, GREY, INK, MOST_SERIES, chart, panels, series, style
-from mpi_jobs.text.labels import tranche_name
+from sim.contracts.labels import tranche_name
 from sim.results import LossDistribution, Result
 
 _BODY, _SMALLEST_CHANCE = 0.9, 1e-7  # the least share of the law in the left panel, and the foot of the right one

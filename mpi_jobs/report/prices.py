@@ -24,7 +24,8 @@ from mpi_jobs.report.drawing import BARS, MOST_SERIES, beside, categories, chart
 from mpi_jobs.report.losses import loss_blocks
 from mpi_jobs.report.provenance import how_to_repeat, method_facts
 from mpi_jobs.report.traces import trace_blocks
-from mpi_jobs.text.labels import contract_terms, described, footnotes, tranche_name
+from mpi_jobs.text.labels import contract_terms, described, footnotes
+from sim.contracts.labels import tranche_name
 from sim.results import Quote, Result
 
 _SMALLEST_SPREAD_BP = 1e-3  # that a logarithmic axis stretches to

@@ -26,8 +26,8 @@ from mpi_jobs.report.drawing import (
     series,
 )
 from mpi_jobs.report.units import unit_of_key
-from mpi_jobs.text.labels import tranche_name
 from sim.arrays import Floats
+from sim.contracts.labels import quote_unit, tranche_name
 
 _FEWEST_FOR_CONTOURS = 4
 
@@ -60,7 +60,10 @@ def surfaces_of(sweep: Sweep) -> list[Surface]:
             for quote in (quote for quote in quotes if quote.maturity == longest):
                 unit, pair = "Spread, bp", (quote.spread_bp, quote.spread_bp_se)
                 if quote.upfront_pct is not None:
-                    unit, pair = f"Upfront, % + {quote.running_bp:g}bp", (quote.upfront_pct, quote.upfront_pct_se or 0)
+                    unit, pair = (
+                        f"Upfront, {quote_unit(quote.running_bp)}",
+                        (quote.upfront_pct, quote.upfront_pct_se or 0),
+                    )
                 key = tranche_name(quote.attach, quote.detach) if is_tranche else "index", unit
                 if key not in grids:
                     grids[key], maturities[key] = np.full((2, math.prod(shape)), np.nan), set()

@@ -1,14 +1,15 @@
 """A calibration as tables for a reader."""
 
 import logging
-import math
 from itertools import groupby
 from typing import Any
 
+from calib.fitting.misses import root_mean_square
 from calib.outcome import Calibration, DateFit, QuoteFit
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import contract_name, footnotes, marked, printable
+from mpi_jobs.text.labels import footnotes, marked, printable
 from mpi_jobs.text.numbers import with_error
+from sim.contracts.labels import contract_name, quote_unit
 
 _MOST_PARAMETERS, _MOST_MISSES = 40, 150
 _log = logging.getLogger("tranchesim")
@@ -98,7 +99,7 @@ def _print_options(fit: DateFit) -> None:
         figures = (
             100 * central.market,
             100 * central.model,
-            math.hypot(*errors) / math.sqrt(len(errors)),
+            root_mean_square(errors),
             max(errors, key=abs),
         )
         rows.append([f"{maturity:.4g}", str(len(options)), f"{central.moneyness:.3f}", *(f"{x:.2f}" for x in figures)])
@@ -122,7 +123,7 @@ def _print_names(fit: DateFit) -> None:
         sampled = f", with standard errors up to {error:.2f}bp" * (error > 0)
         print_text(f"{len(matched):,} of {len(fit.names):,} CDS spreads are matched, within {worst:.2f}bp{sampled}.")
     if len(missed) > _MOST_MISSES:
-        size = math.sqrt(sum((name.model / name.target - 1) ** 2 for name in fit.names) / len(fit.names))
+        size = root_mean_square([name.model / name.target - 1 for name in fit.names])
         print_text(
             f"{len(missed):,} are not. The root mean square miss of all is {size:.1%} of the spread. The largest "
             "misses follow, and --json or --table has every one."
@@ -154,7 +155,7 @@ def _print_quotes(fit: DateFit) -> None:
             {True: "matched", False: "NOT MATCHED", None: "in sample" if quote.fitted else "out of sample"}[
                 quote.matched
             ],
-            "bp" if quote.running_bp is None else f"% + {quote.running_bp:g}bp",
+            quote_unit(quote.running_bp),
             f"{quote.maturity:g}",
             f"{quote.market:.6g}",
             *with_error(quote.model, quote.model_se),

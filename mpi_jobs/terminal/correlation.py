@@ -7,8 +7,9 @@ from calib.correlation.base_curve import Interpolated
 from calib.correlation.skew import Skew
 from mpi_jobs.files.correlation import skew_dict
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import footnotes, marked, tranche_name
+from mpi_jobs.text.labels import footnotes, marked
 from mpi_jobs.text.numbers import with_error
+from sim.contracts.labels import tranche_name
 from sim.contracts.terms import Contract
 
 _log = logging.getLogger("tranchesim")

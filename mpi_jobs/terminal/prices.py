@@ -3,14 +3,9 @@
 import logging
 
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import (
-    contract_terms,
-    described,
-    footnotes,
-    marked,
-    tranche_name,
-)
+from mpi_jobs.text.labels import contract_terms, described, footnotes, marked
 from mpi_jobs.text.numbers import with_error
+from sim.contracts.labels import tranche_name
 from sim.results import Quote, Result
 
 _log = logging.getLogger("tranchesim")

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from calib.hedges.outcome import ContractRisk, PositionRisk, Risk, Sensitivity
 from mpi_jobs.terminal.prices import print_result
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import contract_name, footnotes, marked, tranche_name
+from mpi_jobs.text.labels import footnotes, marked
 from mpi_jobs.text.numbers import amount, with_error
 from mpi_jobs.text.sensitivities import NOTIONAL, sensitivity_title, short_label
+from sim.contracts.labels import contract_name, tranche_name
 
 _MOST_COLUMNS = 7
 

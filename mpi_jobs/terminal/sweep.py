@@ -2,8 +2,8 @@
 
 from mpi_jobs.files.sweep import Sweep, cell
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import tranche_name
 from mpi_jobs.text.numbers import with_error
+from sim.contracts.labels import quote_unit, tranche_name
 from sim.results import Result
 
 
@@ -42,5 +42,7 @@ def _longest(result: Result) -> dict[str, tuple[str, str]]:
             if quote.upfront_pct is None:
                 found[f"{name}\nbp"] = with_error(quote.spread_bp, quote.spread_bp_se)
             else:
-                found[f"{name}\n% + {quote.running_bp:g}bp"] = with_error(quote.upfront_pct, quote.upfront_pct_se or 0)
+                found[f"{name}\n{quote_unit(quote.running_bp)}"] = with_error(
+                    quote.upfront_pct, quote.upfront_pct_se or 0
+                )
     return found

@@ -1,4 +1,4 @@
-"""The names of runs and contracts, and the marks of notes."""
+"""The lines that describe a run, users' labels, and the marks of notes."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,16 +14,8 @@ def contract_terms(contracts: Contracts) -> Iterator[str]:
         yield f"Past defaults have lost {lost:.3%} of the pool. Figures are per unit of the notional that is left."
 
 
-def tranche_name(attach: float, detach: float) -> str:
-    return f"{100 * attach:g}-{100 * detach:g}%"
-
-
 def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
-
-
-def contract_name(attach: float, detach: float) -> str:
-    return "Index" if (attach, detach) == (0, 1) else tranche_name(attach, detach)
 
 
 def described(run: Run) -> str:

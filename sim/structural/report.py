@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sim.contracts.labels import tranche_name
 from sim.contracts.legs import PROTECTION
 from sim.models.structural import StructuralRun
 from sim.montecarlo.tally import Tally
@@ -116,7 +117,7 @@ def at_the_cap(result: Result) -> str:
     assert result.run.run.precision
     precision = result.run.run.precision
     excess, worst = shortfall(result, precision)
-    name = "index" if worst in result.index else f"{100 * worst.attach:g}-{100 * worst.detach:g}% tranche"
+    name = "index" if worst in result.index else f"{tranche_name(worst.attach, worst.detach)} tranche"
     return (
         f"the cap of {result.paths:,} paths came before a precision of {100 * precision:.3g}%. "
         f"The {worst.maturity:g}-year {name} stands at {100 * precision * excess:.2g}%, "

@@ -3,9 +3,9 @@ import pytest
 
 import calib
 import sim
+from calib.fitting.misses import root_mean_square
 from calib.papers.catalogue import reproduce
 from calib.papers.published import published
-from calib.shi.homogeneous import relative_rmse
 from sim.analytic.shi_chadam import price_with_shared_own
 
 PRESET = "shi-itraxx-2004-08-23"
@@ -23,8 +23,8 @@ def test_the_preset_is_fitted_again_and_beats_the_printed_fit():
     free = ["pool.rho", "market.common.mean", "market.common.std"]
     (fit,) = calib.calibrate(start, quotes="itraxx-2004-08-23", free=free, misses="relative").dates
     assert list(fit.parameters.values()) == pytest.approx([0.547, 1.0063, 0.6285], abs=1e-3)  # the preset's digits
-    ours = relative_rmse([100 * (quote.model / quote.market - 1) for quote in fit.quotes])
-    assert ours < relative_rmse(published("shi")["itraxx"]["t"]["error_pct"]) / 10
+    ours = root_mean_square([100 * (quote.model / quote.market - 1) for quote in fit.quotes])
+    assert ours < root_mean_square(published("shi")["itraxx"]["t"]["error_pct"]) / 10
 
 
 def test_a_shared_normal_z_is_one_normal_factor():
