@@ -2,44 +2,31 @@
 
 import os
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 import numpy as np
 
 from calib.tables.balance_sheets import SHEET_COLUMNS, BalanceSheets, sheets_by_firm
 from calib.tables.cells import fold, shown
-from calib.tables.dialect import PLAIN, Ambiguous, Dialect
-from calib.tables.layout import header_words, plain_name
-from calib.tables.series import FIRM, RATE_SIZES, Dates, Reading, firm_label, once_a_date
-from calib.tables.table import DATE, Column, Row, Sizes, Table, read_table
+from calib.tables.dialect import PLAIN, Dialect
+from calib.tables.history_columns import (
+    ROLES,
+    Cells,
+    date_column,
+    find_role,
+    read_history,
+    series_in,
+)
+from calib.tables.series import RATE_SIZES, Dates, Reading, once_a_date
+from calib.tables.table import Sizes, Table, read_table
 from sim.arrays import Floats
-from sim.complaints import nearest
 from sim.errors import InputError
-
-_Cells: TypeAlias = list[tuple[Row, Column]]
 
 DAYS_A_YEAR = 365.25
 # Periods a year, by the days between dates.
 _FREQUENCIES = {252: (1, 1), 52: (6, 8), 12: (27, 33), 4: (88, 94)}
 _HIGHEST_RATE = 0.2  # a year; a riskless return above it can only be a yearly rate
-
-_RETURNS_COLUMNS = {
-    "date": (*DATE, "month", "week"),
-    "name": (*FIRM, "series"),
-    "return": ("returns", "ret", "total return", "equity return", "simple return"),
-    "price": ("adj close", "adjusted close", "close", "prices", "px last", "level"),
-    "value": (),
-}
-_ROLES = {
-    "market": ("mkt", "market index", "S&P 500", "SPX", "GSPC", "SPY", "sprtrn", "vwretd"),
-    "bonds": ("bond", "bond index", "bond proxy", "LQD"),
-    "riskless": ("risk free", "RF", "T-bill", "rate"),
-}
-# Only at the end and set off, since BP and PT are also firms.
-_UNIT_SUFFIX = re.compile(r"\s*(%|[(\[](in )?(%|pct|percent|bps?|decimal)[)\]]|_(pct|bps?))$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -68,13 +55,7 @@ def read_histories(
     books = read_table(balance_sheets, SHEET_COLUMNS, dialect, fits=lambda table: table.has("debt", "long_term_debt"))
     sheets = sheets_by_firm(books)
     firms = {fold(label): label for label in sheets}
-    quotes = read_table(
-        returns,
-        _RETURNS_COLUMNS,
-        dialect,
-        is_label=lambda header: fold(header) in firms or _usual_role(header) is not None,
-        fits=lambda table: table.has("date") and not any("debt" in column.name for column in table.columns),
-    )
+    quotes = read_history(returns, firms, dialect)
     history = _returns(quotes, firms, named)
     complete = {label: sheet for label, sheet in sheets.items() if len(sheet.dates)}
     return history, complete, [*quotes.remarks, *books.remarks]
@@ -100,10 +81,9 @@ def returns_from_prices(dates: Dates, prices: Floats, per_year: int) -> Floats:
 
 
 def _returns(table: Table, firms: Mapping[str, str], named: Mapping[str, str | None]) -> Returns:
-    # pandas leaves the column of dates without a header.
-    when = table.columns[0] if not (table.has("date") or table.columns[0].header) else table.require("date")
-    series = _series(table, when, firms, named)
-    roles = {role: _find_role(table, role, named.get(role), series, firms) for role in _ROLES}
+    when = date_column(table)
+    series = series_in(table, when, firms, named)
+    roles = {role: find_role(table, role, named.get(role), series, firms) for role in ROLES}
     index = roles["market"]
     assert index is not None
     calendar = sorted({table.date(row, when) for row, _ in series[index]})
@@ -173,63 +153,7 @@ def _returns(table: Table, firms: Mapping[str, str], named: Mapping[str, str | N
     return Returns(dates, per_year, market, bonds, riskless, equity, problems)
 
 
-def _series(table: Table, when: Column, firms: Mapping[str, str], named: Mapping[str, str | None]) -> dict[str, _Cells]:
-    """The cells of each firm or index, in a wide table or a long one."""
-    spellings = dict(firms)
-    series: dict[str, _Cells] = defaultdict(list)
-    columns = [column for column in table.columns if column.header and column != when]
-    if name := table.column("name"):
-        values = table.column("return") or table.column("price") or table.column("value")
-        if values is None:
-            raise table.lacks("return or price column", "Add one, or give a column for each firm.")
-        for row in table.rows:
-            if not table.is_blank(row, values):
-                label = firm_label(table, row, name)
-                series[spellings.setdefault(fold(label), label)].append((row, values))
-        # The indices may stand beside the firms' rows.
-        wanted = {fold(label) for label in named.values() if label}
-        columns = [column for column in table.others if _usual_role(column.header) or fold(column.header) in wanted]
-    for column in columns:
-        label = _UNIT_SUFFIX.sub("", header := table.header(column))
-        column = column._replace(key=None, unit=column.unit if label != header else None)
-        series[spellings.setdefault(fold(label), label)] += [
-            (row, column) for row in table.rows if not table.is_blank(row, column)
-        ]
-    return dict(series)
-
-
-def _usual_role(header: str) -> str | None:
-    words = header_words(header)[0]
-    is_described = len(words) > 1 and words[-1] in ("return", "returns", "ret", "price", "rate", "yield")
-    name = "".join(words[:-1] if is_described else words)
-    return next((role for role, names in _ROLES.items() if name in map(plain_name, (role, *names))), None)
-
-
-def _find_role(
-    table: Table, role: str, wanted: str | None, series: Mapping[str, _Cells], firms: Mapping[str, str]
-) -> str | None:
-    if wanted:
-        found = [label for label in series if fold(label) == fold(_UNIT_SUFFIX.sub("", wanted))]
-        if not found and role != "market" and fold(wanted) == "none":
-            return None
-        if not found:
-            hint = nearest(wanted, series, "series")
-            raise InputError(f"{table.place}: --{role}: there is no series {shown(wanted)}. {hint}")
-    else:
-        # RF is also a bank.
-        found = [label for label in series if fold(label) not in firms and _usual_role(label) == role]
-    if len(found) > 1:
-        choices = " and ".join(map(shown, found))
-        raise Ambiguous(f"{table.place}: {choices} could each be the {role} series. Choose one with --{role}.")
-    if not found and role != "riskless":
-        other = ", or give --bonds none to treat debt as riskless" * (role == "bonds")
-        raise InputError(f"{table.place}: there is no {role} series. Name its column with --{role}{other}.")
-    if found and not series[found[0]]:
-        raise InputError(f"{table.place}: the {role} series {shown(found[0])} is empty. Fill it in.")
-    return found[0] if found else None
-
-
-def _are_prices(table: Table, market: _Cells) -> bool:
+def _are_prices(table: Table, market: Cells) -> bool:
     """By the header in a long table. Otherwise by the market, whose returns would be negative at some time."""
     row, column = market[0]
     if column.key in ("return", "price"):
@@ -254,7 +178,7 @@ def _check_values(table: Table, entries: list[Reading], are_prices: bool) -> Non
         raise table.error(row, column, f"{text} is the lowest return. Give returns throughout, or prices throughout.")
 
 
-def _unit(table: Table, name: str, cells: _Cells, sizes: Sizes) -> str:
+def _unit(table: Table, name: str, cells: Cells, sizes: Sizes) -> str:
     sample = cells[:: 1 + len(cells) // 5000]  # enough for a median
     places = ((row, column, row.at(column.position)) for row, column in sample if not table.stated_unit(column))
     return table.unit_by_size(name, places, sizes, "")

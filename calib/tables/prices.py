@@ -7,9 +7,8 @@ from typing import TypeAlias
 
 from calib.tables.cells import fold, shown
 from calib.tables.dialect import PLAIN, Dialect
-from calib.tables.histories import _RETURNS_COLUMNS, _find_role, _series, _usual_role
+from calib.tables.history_columns import Cells, date_column, find_role, read_history, series_in, usual_role
 from calib.tables.series import once_a_date
-from calib.tables.table import Column, Row, read_table
 from sim.complaints import nearest
 from sim.errors import InputError
 
@@ -21,20 +20,13 @@ class PriceTable:
 
     def __init__(self, source: str | os.PathLike[str], firms: Iterable[str] = (), dialect: Dialect = PLAIN) -> None:
         self._firms = {fold(label): label for label in firms}
-        self._table = table = read_table(
-            source,
-            _RETURNS_COLUMNS,
-            dialect,
-            is_label=lambda header: fold(header) in self._firms or _usual_role(header) is not None,
-            fits=lambda table: table.has("date") and not any("debt" in column.name for column in table.columns),
-        )
-        # pandas leaves the column of dates without a header.
-        self._when = table.columns[0] if not (table.has("date") or table.columns[0].header) else table.require("date")
-        self._series = _series(table, self._when, self._firms, {})
+        self._table = table = read_history(source, self._firms, dialect)
+        self._when = date_column(table)
+        self._series = series_in(table, self._when, self._firms, {})
         self.place, self.remarks = table.place, table.remarks
 
     def market(self, name: str | None) -> Prices:
-        label = _find_role(self._table, "market", name, self._series, self._firms)
+        label = find_role(self._table, "market", name, self._series, self._firms)
         return self._read(label or "", self._series[label or ""])
 
     def of(self, firm: str) -> Prices:
@@ -51,7 +43,7 @@ class PriceTable:
             return prices
         if not table.has("name") and (column := table.column("price")):
             return self._read(column.header, [(row, column) for row in table.rows if not table.is_blank(row, column)])
-        labels = [label for label in self._series if _usual_role(label) is None]
+        labels = [label for label in self._series if usual_role(label) is None]
         if not labels:
             raise table.lacks("price column", "Add one.")
         if len(labels) > 1:
@@ -59,7 +51,7 @@ class PriceTable:
             raise InputError(f"{self.place}: it has {len(labels)} series, such as {choices}. Choose one with --firm.")
         return self.of(labels[0])
 
-    def _read(self, label: str, cells: list[tuple[Row, Column]]) -> Prices:
+    def _read(self, label: str, cells: Cells) -> Prices:
         table, entries = self._table, []
         for row, column in cells:
             price = table.number(row, column) or 0.0
