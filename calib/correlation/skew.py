@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from calib.correlation.base_curve import Interpolated, interpolated
 from calib.correlation.implied import Correlations, Price, correlations_of, tranche_prices
 from calib.correlation.reference_copula import ReferenceCopula
 from calib.correlation.reference_hazards import Hazards, index_hazards, raised_hazards, result_hazards
 from calib.dating import in_model_terms, valued_on
-from calib.observations import CreditQuote, Day
+from calib.days import days_of
+from calib.observations import CreditQuote, Dated, Day
 from calib.quoted import changed
-from calib.workshop import Workshop
+from calib.workshop import Failure, Workshop
 from sim.contracts.terms import Contract, Tranche
+from sim.errors import InputError
 from sim.models.run import Run
 from sim.pricing import price_in
 from sim.results import Result
@@ -28,6 +31,16 @@ class Skew:
 
 def model_skew(result: Result, others: Sequence[Tranche]) -> Skew:
     return _skew(result.run, result_hazards(result), tranche_prices(result), others, raised_hazards(result))
+
+
+def market_skews(
+    run: Run, others: Sequence[Tranche], table: Dated[CreditQuote], date: Day, workshop: Workshop
+) -> dict[Day, Skew | Failure]:
+    """Of that date or of each, in order. A date that cannot be read or solved has its error."""
+    days = days_of(table, date)
+    readable = [(day, rows) for day, rows in days.items() if not isinstance(rows, InputError)]
+    found = {readable[n][0]: skew for n, skew in workshop.spread(partial(market_skew, run, others), readable)}
+    return {day: rows if isinstance(rows, InputError) else found[day] for day, rows in days.items()}
 
 
 def market_skew(

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -72,8 +71,7 @@ def correlation(
     others, dialect = [_tranche(text) for text in tranches], dialect_from_flags(flags)
     run = run_from_flags(source, assignments, flags)
 
-    from calib.correlation.skew import Skew, market_skew, model_skew
-    from calib.days import days_of
+    from calib.correlation.skew import Skew, market_skews, model_skew
     from calib.tables.cells import parse_date
     from calib.tables.dialect import Dialect
     from calib.tables.quotes import published_quotes, read_quotes
@@ -101,12 +99,9 @@ def correlation(
             market = read_quotes(quotes, dialect)
             for remark in market.remarks:
                 _log.info("Note: %s", remark)
-            days = days_of(market, parse_date(date, dialect) if date else None)
-            readable = [(day, rows) for day, rows in days.items() if not isinstance(rows, InputError)]
-            answers = {readable[n][0]: skew for n, skew in workshop.spread(partial(market_skew, run, others), readable)}
+            days = market_skews(run, others, market, parse_date(date, dialect) if date else None, workshop)
             skews = []
-            for day, rows in days.items():
-                answer = rows if isinstance(rows, InputError) else answers[day]
+            for day, answer in days.items():
                 if isinstance(answer, Exception):
                     if len(days) == 1:
                         raise answer

@@ -12,8 +12,6 @@ import click
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
 from mpi_jobs.commands.table_flags import date_from_flag, dialect_from_flags, equity_dialect_options
 from mpi_jobs.files.atomic import check_writable, write_atomically
-from mpi_jobs.terminal.tables import print_table, print_text
-from mpi_jobs.text.labels import printable
 from sim import InputError, Run, load_run
 from sim.runfile import DEFAULT_PRESET, presets, run_text
 
@@ -50,6 +48,7 @@ def firms(
       tranchesim firms run.toml --returns prices.xlsx --balance-sheets sheets.csv --end 2007-09-20 -o new.toml
     """
     from calib.firm_statistics import estimate_firms
+    from mpi_jobs.terminal.firms import print_firms
 
     dialect = dialect_from_flags(flags)
     run = load_run(source, overrides=parse_overrides(assignments))
@@ -64,7 +63,7 @@ def firms(
     if as_json:
         _print_json(pool)
     else:
-        _print_table(pool)
+        print_firms(pool)
     if output is not None:
         logging.getLogger("tranchesim").info("Wrote %s", output)
 
@@ -91,26 +90,3 @@ def _contents(suffix: str, pool: "PoolEstimate", run: Run, origin: str) -> bytes
 def _print_json(pool: "PoolEstimate") -> None:
     left_out = [{"label": label, "cause": cause} for label, cause in pool.left_out.items()]
     click.echo(json.dumps(asdict(pool) | {"left_out": left_out, "means": pool.means}, indent=2, default=str))
-
-
-def _print_table(pool: "PoolEstimate") -> None:
-
-    def percents(*values: float) -> list[str]:
-        return [f"{100 * value:.2f}" for value in values]
-
-    rows = [
-        [
-            printable(firm.label),
-            f"{firm.beta:.3f}",
-            f"{firm.beta_se:.3f}",
-            *percents(firm.volatility, firm.volatility_se, firm.leverage, firm.payout),
-            f"{firm.returns:,}",
-        ]
-        for firm in pool.firms
-    ]
-    beta, volatility, leverage, payout = pool.means.values()
-    means = [f"Mean of {len(rows)}", f"{beta:.3f}", "", *percents(volatility), "", *percents(leverage, payout), ""]
-    print_text(f"Assets, from returns of {pool.first_date} to {pool.last_date}, {pool.returns_per_year} a year")
-    headers = ["Firm", "Beta", "s.e.", "Own\nvol %", "s.e.", "Leverage\n%", "Payout\n%", "Returns"]
-    print_table(headers, rows, [means])
-    print_text(*(f"{label!r} is left out: {cause}." for label, cause in pool.left_out.items()), *pool.remarks)

@@ -1,19 +1,13 @@
 """The command `tranchesim liability`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from mpi_jobs.cluster.process import Process
 from mpi_jobs.commands import shi_flags
 from mpi_jobs.commands.flags import SETTINGS
-from mpi_jobs.commands.shi_flags import figure
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
-
-if TYPE_CHECKING:
-    from calib.shi.firm import ImpliedFirm
-
-_DAYS_SHOWN = 5
+from mpi_jobs.terminal.tables import print_json
 
 
 @click.command(context_settings=SETTINGS)
@@ -43,6 +37,7 @@ def liability(process: Process, /, output: str | None, overwrite: bool, as_json:
     """
     from calib.shi.firm import implied_liability
     from calib.workshop import Workshop
+    from mpi_jobs.terminal.shi import print_firm
 
     given = shi_flags.arguments(flags)
     shi_flags.check_run_file(output, [given["options"], given.get("prices")], overwrite)
@@ -51,46 +46,4 @@ def liability(process: Process, /, output: str | None, overwrite: bool, as_json:
     if as_json:
         print_json(found.to_dict())
     else:
-        _print_tables(found)
-
-
-def _print_tables(firm: "ImpliedFirm") -> None:
-
-    law, days = firm.liability, firm.days[-_DAYS_SHOWN:]
-    print_text(firm.run.title)
-    rows = [
-        [
-            str(day.date or ""),
-            f"{day.equity:.6g}",
-            *figure(day.liability, day.liability_se),
-            *figure(day.implied.volatility, day.implied.volatility_se, 100),
-            "" if day.implied.rmse is None else f"{100 * day.implied.rmse:.3f}",
-            "not determined" if day.implied.cause else "",
-        ]
-        for day in days
-    ]
-    print_table(["Date", "Share\nprice", "Liability", "s.e.", "Asset\nvol %", "s.e.", "Smile's RMSE\nvol %", ""], rows)
-    if len(days) < len(firm.days):
-        print_text(f"These are the last {len(days)} of {len(firm.days)} dates, from {firm.days[0].date}.")
-    estimates = [["Liability", *figure(law.mean, law.mean_se)]]
-    if law.law == "gamma":
-        estimates = [
-            ["Liability: mean", *figure(law.mean, law.mean_se)],
-            ["Liability: std", *figure(law.std, law.std_se)],
-            ["Gamma law: shape", f"{(law.mean / law.std) ** 2:.4g}", ""],
-            ["Gamma law: scale", f"{law.std**2 / law.mean:.4g}", ""],
-        ]
-    estimates.append(["Asset volatility, %", *figure(firm.volatility, firm.volatility_se, 100)])
-    if firm.realised_volatility:
-        estimates.append(
-            ["Realised in the prices, %", *figure(firm.realised_volatility, firm.realised_volatility_se, 100)]
-        )
-    print_table(["", "Estimate", "s.e."], estimates)
-    spreads = [
-        [f"{s.maturity:g}", *figure(s.spread_bp, s.spread_bp_se), f"{100 * s.survival:.2f}"] for s in firm.spreads
-    ]
-    print_table(["Years", "CDS\nbp", "s.e.", "Survival\n%"], spreads, left=0)
-    if firm.history:
-        history = [[str(s.date), *figure(s.spread_bp, s.spread_bp_se)] for s in firm.history]
-        print_table(["Date", "Five-year\nCDS, bp", "s.e."], history)
-    print_text(*firm.remarks)
+        print_firm(found)

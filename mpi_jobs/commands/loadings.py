@@ -1,20 +1,14 @@
 """The command `tranchesim loadings`."""
 
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from mpi_jobs.cluster.process import Process
 from mpi_jobs.commands import shi_flags
 from mpi_jobs.commands.flags import SETTINGS
-from mpi_jobs.commands.shi_flags import figure
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import printable
-
-if TYPE_CHECKING:
-    from calib.shi.moments import FittedLaw
-    from calib.shi.pool import FactorPool
+from mpi_jobs.terminal.tables import print_json
 
 
 @click.command(context_settings=SETTINGS)
@@ -43,6 +37,7 @@ def loadings(process: Process, /, output: str | None, overwrite: bool, as_json: 
     """
     from calib.shi.pool import factor_loadings
     from calib.workshop import Workshop
+    from mpi_jobs.terminal.shi import print_pool
 
     given = shi_flags.arguments(flags)
     shi_flags.check_run_file(output, [given["prices"], given.get("balance_sheets")], overwrite)
@@ -52,39 +47,4 @@ def loadings(process: Process, /, output: str | None, overwrite: bool, as_json: 
     if as_json:
         print_json(pool.to_dict())
     else:
-        _print_table(pool)
-
-
-def _print_table(pool: "FactorPool") -> None:
-
-    def law(of: "FittedLaw") -> list[str]:
-        return [of.law, *figure(of.mean, of.mean_se), *figure(of.std or None, of.std_se)]
-
-    rows = [
-        [
-            printable(firm.label),
-            *figure(firm.rho, firm.rho_se),
-            f"{firm.correlation:.3f}",
-            *figure(firm.volatility, firm.volatility_se, 100),
-            f"{firm.dates:,}",
-            *law(firm.own),
-        ]
-        for firm in pool.firms
-    ]
-    print_text(f"ln(assets / liabilities) = rho M + sqrt(1 - rho^2) Z, from {pool.first_date} to {pool.last_date}")
-    headers = [
-        "Firm",
-        "rho",
-        "s.e.",
-        "Corre-\nlation",
-        "Asset\nvol %",
-        "s.e.",
-        "Dates",
-        "Law of\nZ or M",
-        "Mean",
-        "s.e.",
-    ]
-    print_table([*headers, "Std", "s.e."], rows, [["Market", *[""] * 6, *law(pool.common)]])
-    mean = sum(firm.correlation for firm in pool.firms) / len(pool.firms)
-    print_text(f"M is the market over {pool.divisor:.6g}. The firms' mean correlation with it is {mean:.3f}.")
-    print_text(*(f"{label!r} is left out: {cause}." for label, cause in pool.left_out.items()), *pool.remarks)
+        print_pool(pool)

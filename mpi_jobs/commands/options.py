@@ -2,15 +2,14 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import asdict
 
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import footnotes, note_mark
-from sim import Option, Run, price_options
+from mpi_jobs.terminal.options import print_options
+from mpi_jobs.terminal.tables import print_json
+from sim import price_options
 from sim.runfile import load_market
 
 _LISTS = ("--maturity", "--moneyness")
@@ -70,28 +69,9 @@ def options(
     rows = price_options(run, maturities=maturity, moneyness=moneyness)
     notes = Counter(row.note for row in rows if row.note)
     if not as_json:
-        _print_table(run, rows, list(notes))
+        print_options(run, rows, list(notes))
         return
     printed = [{key: value for key, value in asdict(row).items() if value != ""} for row in rows]
     print_json({"model": run.model, "options": printed})
     for note, count in notes.items():
         logging.getLogger("tranchesim").warning("Warning, on %d of the options: %s", count, note)
-
-
-def _print_table(run: Run, rows: Sequence[Option], notes: list[str]) -> None:
-
-    sections: dict[float, list[list[str]]] = {}
-    for row in rows:
-        cells = [
-            f"{row.maturity:g}",
-            f"{row.moneyness:g}",
-            f"{row.call:.8f}",
-            f"{row.put:.8f}",
-            "-" if row.vol is None else f"{100 * row.vol:.3f}",
-            "-" if row.density is None else f"{row.density:.6f}",
-            note_mark(row.note, notes),
-        ]
-        sections.setdefault(row.maturity, []).append(cells)
-    print_text(run.title, f"{run.model.capitalize()} model, European options on a spot of 1")
-    print_table(["Years", "Strike", "Call", "Put", "Implied\nvol %", "Density", ""], *sections.values(), left=0)
-    print_text(*footnotes(notes), run.notes)

@@ -10,7 +10,6 @@ from mpi_jobs.commands.flags import json_option, parse_range, together
 from mpi_jobs.commands.table_flags import date_from_flag, dialect_from_flags, equity_dialect_options
 from mpi_jobs.files.exports import check_output
 from mpi_jobs.files.marked_run import ESTIMATED, may_replace, write_marked_run
-from mpi_jobs.text.numbers import with_error
 from sim import InputError, Run
 
 output_option = click.option("-o", "--output", metavar="RUN.toml", help="Write the run file.")
@@ -50,13 +49,3 @@ def check_run_file(output: str | None, inputs: Sequence[str | None], overwrite: 
 def write_run_file(output: str | None, run: Run) -> None:
     if output is not None:
         write_marked_run(Path(output), run, ESTIMATED)
-
-
-def figure(value: float | None, error: float | None, scale: float = 1.0) -> tuple[str, str]:
-    """A value and its standard error as cells. A dash is an error that cannot be had."""
-
-    if value is None:
-        return "", ""
-    if error is None or scale * error < 1e-4:
-        return f"{scale * value:.4f}", "-" if error is None else "0.0000"
-    return with_error(scale * value, scale * error)

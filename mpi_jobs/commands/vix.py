@@ -7,8 +7,7 @@ import click
 
 from mpi_jobs.commands import shi_flags
 from mpi_jobs.commands.flags import SETTINGS
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
-from mpi_jobs.text.labels import footnotes, note_mark
+from mpi_jobs.terminal.tables import print_json
 
 
 @click.command(context_settings=SETTINGS)
@@ -26,26 +25,12 @@ def vix(options: str, as_json: bool, **flags: Any) -> None:
     """
     from calib.shi.chain import Selection
     from calib.shi.vix import vix_of_file
+    from mpi_jobs.terminal.shi import print_vix
 
     given = shi_flags.arguments(flags)
     dialect = given.pop("dialect")
     rows, remarks = vix_of_file(options, Selection(**given), dialect)
     if as_json:
         print_json({"expiries": [asdict(row) for row in rows], "remarks": remarks})
-        return
-    notes = list(dict.fromkeys(row.note for row in rows if row.note))
-    cells = [
-        [
-            str(row.date or ""),
-            f"{row.maturity:.4g}",
-            f"{row.strikes:,}",
-            *(f"{strike:.3f}" for strike in (row.lowest, row.highest)),
-            *("-" if vol is None else f"{100 * vol:.2f}" for vol in (row.vol, row.completed)),
-            note_mark(row.note, notes),
-        ]
-        for row in rows
-    ]
-    headers = ["Date", "Years", "Strikes", "Lowest\n/ forward", "Highest\n/ forward", "VIX-like\nvol %"]
-    print_table([*headers, "Completed\nvol %", ""], cells)
-    print_text("Completed integrates over all strikes, with the smile straight between the quotes and flat beyond.")
-    print_text(*footnotes(notes), *remarks)
+    else:
+        print_vix(rows, remarks)

@@ -18,8 +18,12 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def model_name(run: Run) -> str:
+    return f"{run.model.title()} model"
+
+
 def described(run: Run) -> str:
-    return f"{run.model.title()} model, {run.names:,} name{'s' * (run.names > 1)}, {run.contracts.legs} legs"
+    return f"{model_name(run)}, {run.names:,} name{'s' * (run.names > 1)}, {run.contracts.legs} legs"
 
 
 def note_mark(note: str, notes: Sequence[str]) -> str:
