@@ -24,7 +24,8 @@ from sim.errors import InputError, PricingError
 from sim.models.run import Run
 from sim.models.structural import StructuralRun
 from sim.montecarlo.workers import Threads
-from sim.runfile import Source, load_run, run_settings
+from sim.overrides import run_settings
+from sim.runfile import Source, load_run
 from sim.structural.choice import announce_fallback
 
 File: TypeAlias = str | os.PathLike[str]

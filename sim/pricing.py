@@ -6,9 +6,10 @@ from sim.complaints import idle_setting
 from sim.errors import InputError
 from sim.models.run import Run
 from sim.montecarlo.workers import Threads
+from sim.overrides import run_settings
 from sim.registry import MODELS
 from sim.results import Result
-from sim.runfile import load_run, run_settings
+from sim.runfile import load_run
 from sim.session import Session
 
 

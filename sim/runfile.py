@@ -1,6 +1,5 @@
 """Between TOML, in a file or a preset, and a validated, frozen run."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -13,8 +12,10 @@ import tomli_w
 from pydantic import ValidationError, create_model
 
 from sim.complaints import first_complaint, key_path, nearest
+from sim.decoding import decode_text
 from sim.errors import InputError
 from sim.models.run import Run
+from sim.overrides import plain_copy, set_key
 from sim.registry import DEFAULT_MODEL, MODELS, run_class
 from sim.schema import Table
 
@@ -49,11 +50,6 @@ def load_market(source: Source, *, overrides: Mapping[str, Any] | None = None) -
     return schema.model_construct(**dict(_validate(keys, _partial(schema), name, changed)))
 
 
-def run_settings(**settings: object) -> dict[str, object]:
-    """Arguments such as `paths` as overrides of the `[run]` table. One that is None was not given."""
-    return {f"run.{key}": value for key, value in settings.items() if value is not None}
-
-
 def override_complaint(error: ValueError) -> str:
     """What `load_run` said of a change to a run in memory, for a caller who will name the source."""
     return str(error).removeprefix("run: ").replace(_OVERRIDDEN, "")
@@ -64,7 +60,7 @@ def _gather(source: Source, overrides: Mapping[str, Any] | None) -> tuple[dict[s
     if isinstance(source, Run):
         source = source.to_dict()
     if isinstance(source, Mapping):
-        name, keys = "run", _plain(source)
+        name, keys = "run", plain_copy(source)
     else:
         name = os.fspath(source)
         keys = parse_toml(read_text(locate(name, presets(), ".toml", "preset", "presets")), name)
@@ -75,7 +71,7 @@ def _gather(source: Source, overrides: Mapping[str, Any] | None) -> tuple[dict[s
         parts = [int(part) if part.isdecimal() else part for part in re.findall(r"[^.\[\]\s]+", key)]
         changed.append(key_path(parts))
         try:
-            _override(keys, parts, value)
+            set_key(keys, parts, value)
         except LookupError as error:
             raise InputError(f"{name}: {key} cannot be set: {error.args[0]}") from None
     return keys, name, changed
@@ -110,22 +106,6 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def decode_text(data: bytes, path: Path, *, legacy: str | None = None, errors: str = "strict") -> str:
-    """`legacy` is the encoding of bytes that are neither marked nor valid UTF-8. `errors` is as in `bytes.decode`."""
-    encoding = _encoding(data)
-    if legacy and encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8):
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            encoding = legacy
-    try:
-        text = data.decode(encoding, errors)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not valid {encoding.upper()}. Save the file as UTF-8.") from None
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
-
-
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
@@ -140,15 +120,6 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         ) from None
 
 
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # Without a mark, UTF-16 shows in the zero byte of its first character.
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0", 0, 2), "utf-8")
-
-
 def locate(name: str, known: Mapping[str, Path], suffix: str, noun: str, plural: str) -> Path:
     """A file, or else one of those that ship under a name."""
     if name in known and not os.path.isfile(name):
@@ -158,36 +129,6 @@ def locate(name: str, known: Mapping[str, Path], suffix: str, noun: str, plural:
         hint = "Check the path." if is_path else nearest(name.removesuffix(suffix), known, plural)
         raise InputError(f"{name}: there is no such file or {noun}. {hint}")
     return Path(name)
-
-
-def _plain(value: Any) -> Any:
-    """A copy in dictionaries and lists, which overrides may change."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _override(node: Any, parts: list[str | int], value: Any) -> None:
-    if not parts:
-        raise LookupError("the key is empty. Give one such as market.rate.")
-    part, rest = parts[0], parts[1:]
-    if isinstance(node, list) and isinstance(part, str):
-        for item in node:
-            _override(item, parts, value)
-        return
-    if isinstance(part, int):
-        if not isinstance(node, list):
-            raise LookupError(f"[{part}] follows a key that is not a list. Leave out the index.")
-        if part >= len(node):
-            raise LookupError(f"there is no item [{part}] in a list of {len(node)}. Count from 0.")
-    elif not isinstance(node, dict):
-        raise LookupError(f"{part} follows a key that holds a plain value. Set that key as a whole.")
-    if not rest:
-        node[part] = _plain(value)
-    else:
-        _override(node[part] if isinstance(part, int) else node.setdefault(part, {}), rest, value)
 
 
 def _schema(keys: dict[str, Any], name: str) -> type[Run]:

@@ -24,7 +24,8 @@ from sim.errors import InputError
 from sim.models.run import Run
 from sim.models.structural import StructuralRun
 from sim.montecarlo.workers import Threads
-from sim.runfile import Source, load_run, run_settings
+from sim.overrides import run_settings
+from sim.runfile import Source, load_run
 from sim.structural.differences import jackknife_error
 
 # Deltas smaller than this are held to a precision as if they were this large. A senior tranche's may pass through 0.

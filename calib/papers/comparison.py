@@ -17,7 +17,8 @@ from calib.workshop import Workshop
 from sim.contracts.labels import quote_unit, tranche_name
 from sim.errors import InputError, PricingError
 from sim.models.run import Run
-from sim.runfile import load_run, run_settings
+from sim.overrides import run_settings
+from sim.runfile import load_run
 
 K = TypeVar("K", bound=tuple[Hashable, ...])
 T = TypeVar("T")

@@ -17,8 +17,9 @@ from calib.tables.cells import Stored
 from calib.tables.dialect import Dialect
 from calib.tables.export import unescape_csv, unescape_xlsx
 from sim.complaints import nearest
+from sim.decoding import decode_text
 from sim.errors import InputError
-from sim.runfile import decode_text, read_bytes
+from sim.runfile import read_bytes
 
 MAX_ROWS = 200_000
 MAX_CELLS = 5_000_000

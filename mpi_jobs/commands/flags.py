@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 import click
 
 from sim import InputError, Run, load_run
-from sim.runfile import run_settings
+from sim.overrides import run_settings
 
 T = TypeVar("T")
 Flag: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
