@@ -53,7 +53,8 @@ def calibrate(
     PricingError if no date could be fitted.
     """
     start = load_run(run, overrides=run_settings(paths=paths, seed=seed, threads=threads))
-    study = read_study(start, quotes, options, names, date, dialect or Dialect(), Recipe.of(start, **recipe))
+    plan = Recipe.of(start, quotes is not None, **recipe)
+    study = read_study(start, quotes, options, names, date, dialect or Dialect(), plan)
     workshop = Workshop(Threads(start.run.threads))
     markets = settle_markets(study, workshop)
     fits = [*failed_dates(study, markets), *fit_dates(study, markets, workshop)]

@@ -15,13 +15,14 @@ from calib.exact.one_tenor import fit_after_options
 from calib.fitting.parameters import held
 from calib.market.fit import model_vols, option_rmse
 from calib.names.fit import fit_names
+from calib.names.hazards import names_at_the_index, with_true_spreads
 from calib.observations import CreditQuote
 from calib.outcome import DateFit, OptionFit, QuoteFit
 from calib.quoted import CATASTROPHE, as_quoted, changed, market_of, misses_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
 from calib.workshop import Workshop
 from sim.errors import InputError, PricingError
-from sim.models.run import Run
+from sim.models.run import HazardGroup, Run
 from sim.pricing import price_in
 from sim.results import Quote, Result
 from sim.structural.report import at_the_cap
@@ -73,15 +74,17 @@ def _count(value: object) -> int:
 
 def _fit_credit(job: DateJob, workshop: Workshop) -> CreditFit:
     recipe, day = job.recipe, replace(job.day, quotes=tuple(q for q in job.day.quotes if q not in job.day.left_out))
+    index = [quote for quote in day.quotes if quote.is_index]
     if day.names and recipe.curves == "steps":
-        found = fit_names(day, recipe, workshop)
-        if not recipe.free:
-            return found
-        freed = fit_exactly(replace(day, run=found.run), recipe, workshop)
-        remarks = [*found.remarks, *freed.remarks]
-        return replace(
-            freed, values={**freed.values, **found.values}, names=found.names, remarks=remarks, unknowns=None
-        )
+        return with_true_spreads(_curves_first(day, recipe, workshop), day, recipe)
+    if (
+        day.run.usual_unknowns
+        and isinstance(day.run.pool[0], HazardGroup)
+        and index
+        and not any("hazard" in key for key in recipe.free)
+    ):
+        found = _curves_first(replace(day, names=names_at_the_index(day.run, index)), recipe, workshop, listed=False)
+        return with_true_spreads(found, day, recipe)
     if not (day.quotes or day.names):
         return CreditFit(day.run)
     if not day.run.run.sampled:
@@ -92,6 +95,17 @@ def _fit_credit(job: DateJob, workshop: Workshop) -> CreditFit:
         return fit_in_sample(day, recipe.model_copy(update={"hold": (*recipe.hold, *keep)}), workshop)
     kind = Barrier if recipe.restrict == "no-jumps" else Intensities
     return match(kind(structural(day.run), day.quotes, recipe.hold), workshop)
+
+
+def _curves_first(day: Evidence, recipe: Recipe, workshop: Workshop, listed: bool = True) -> CreditFit:
+    """The names' curves, and then any free keys, which leave those alone. Names that are not `listed` are made up."""
+    found = fit_names(day, recipe, workshop)
+    found = found if listed else replace(found, names=(), remarks=())
+    if not recipe.free or all(quote.is_index for quote in day.quotes):
+        return found
+    freed = fit_exactly(replace(day, run=found.run), recipe, workshop)
+    remarks = [*found.remarks, *freed.remarks]
+    return replace(freed, values={**freed.values, **found.values}, names=found.names, remarks=remarks, unknowns=None)
 
 
 def _fresh_prices(run: Run, workshop: Workshop) -> Result:

@@ -17,7 +17,7 @@ from calib.quoted import CATASTROPHE, changed, market_of, with_contracts
 from calib.recipe import Recipe
 from sim.contracts.seasoning import remainder
 from sim.errors import InputError
-from sim.models.run import Run
+from sim.models.run import HazardGroup, Run
 
 T = TypeVar("T")
 
@@ -143,7 +143,8 @@ def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) 
             raise InputError(f"{flag} means nothing {when}. {mend}.")
     if recipe.restrict == "no-jumps" and not quotes:
         raise InputError("--restrict no-jumps fits the barrier to the index. Give --quotes, or leave out the flag.")
-    moving = [key for key in recipe.free if not (run.model == "copula" and key.endswith(("correlation", "loading")))]
+    given_hazards = isinstance(run.pool[0], HazardGroup)
+    moving = [key for key in recipe.free if not given_hazards or re.search(r"hazard|recovery|notional|\.rate\b", key)]
     if recipe.disperse > 1 and (recipe.curves == "steps" or not recipe.free or len(run.pool) > 1):
         raise InputError(
             "--disperse splits a pool of one group, and needs --free and --curves two-parameter. "
@@ -152,7 +153,7 @@ def _check(run: Run, quotes: bool, options: bool, curves: bool, recipe: Recipe) 
     if curves and recipe.curves == "steps" and (moving or recipe.method == "one-pass" or recipe.restrict == "no-jumps"):
         flag = f"--free {moving[0]}" if moving else "--restrict no-jumps" if recipe.restrict else "--method one-pass"
         raise InputError(f"{flag} does not go with CDS spreads, whose fit it would undo. Leave out one of the two.")
-    if run.model not in ("structural", "intensity") and not (recipe.free or curves):
+    if run.model not in ("structural", "intensity") and not (recipe.free or curves or run.usual_unknowns):
         raise InputError(
             f"model: the {run.model} model has no usual unknowns. "
             "Name the keys to fit to --quotes, each with --free KEY, or give CDS spreads in --names."

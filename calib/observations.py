@@ -65,7 +65,7 @@ class Name:
     """A row of a names table: keys of `[[pool]]`, CDS spreads by maturity, or both."""
 
     label: str
-    keys: Mapping[str, float] = field(default_factory=dict)
+    keys: Mapping[str, float | str] = field(default_factory=dict)
     spreads_bp: Mapping[float, float] = field(default_factory=dict)
 
 

@@ -82,25 +82,23 @@ class Recipe(Table):
         return self
 
     @classmethod
-    def of(cls, run: Run, **flags: Any) -> Self:
+    def of(cls, run: Run, with_quotes: bool = True, /, **flags: Any) -> Self:
         """The flags over the run's own table. They add to its free keys and bounds, and `hold` takes keys out."""
         given = cls._checked(flags, "")
         table = cls._checked(run.calibrate.model_dump() if run.calibrate else {}, "calibrate.")
-        # A hold that only takes back a free key has done its work. In a simulation, a flag's would be a contradiction.
-        named = () if run.run.sampled else given.free
-        spent = [hold for hold in given.hold if any(covers(hold, key) for key in (*table.free, *named))]
-
-        def stays(key: str) -> bool:
-            return not any(covers(other, key) for other in spent)
-
-        holds = [key for key in table.hold if not any(covers(key, free) for free in given.free)]
+        usual = table.free if "free" in table.model_fields_set else run.usual_unknowns
+        # In a simulation, to hold what a flag frees is a contradiction, which is refused later.
+        yielding = (*usual, *(() if run.run.sampled else given.free))
+        spent = [hold for hold in given.hold if any(covers(hold, key) for key in yielding)]
+        gone = [key for key in yielding if any(covers(hold, key) for hold in spent)]
+        free = [key for key in dict.fromkeys([*(usual if with_quotes else ()), *given.free]) if key not in gone]
+        holds = [key for key in table.hold if not any(covers(key, each) for each in given.free)]
         holds += [key for key in given.hold if key not in spent or run.run.sampled]
+        idle = set(usual) - set(free)
         merged = {
-            "free": tuple(
-                dict.fromkeys([*filter(stays, table.free), *(filter(stays, named) if named else given.free)])
-            ),
+            "free": tuple(dict.fromkeys([*free, *(given.free if run.run.sampled else ())])),
             "hold": tuple(dict.fromkeys(holds)),
-            "bounds": {key: ends for key, ends in table.bounds.items() if stays(key)} | dict(given.bounds),
+            "bounds": {key: ends for key, ends in table.bounds.items() if key not in idle} | dict(given.bounds),
         }
         return cls._checked(table.model_dump(exclude_unset=True) | given.model_dump(exclude_unset=True) | merged, "")
 

@@ -4,7 +4,8 @@
     >>> result = sim.price(sim.load_run("cgy-series-5"), paths=100_000, seed=1)
     >>> quote = result.tranche_quote(5, 0.03, 0.07)
 
-The names below are the public API, with the modules `sim.affine` and `sim.shi_chadam`. Other submodules may change.
+The names below are the public API, with the modules `sim.affine`, `sim.shi_chadam` and `sim.lattice`. Other
+submodules may change.
 """
 
 from sim.errors import InputError, PricingError

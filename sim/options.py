@@ -45,8 +45,8 @@ def price_options(
     if not isinstance(run, Run | str | os.PathLike | Mapping):
         raise InputError(f"price_options takes a Run, a file or a dictionary, not a {type(run).__name__}.")
     run = run if isinstance(run, Run) else load_market(run)
-    times = _numbers("maturity", maturities, 1e-4, MAX_YEARS, "Give it in years: 0.25 is three months.")
-    levels = _numbers("moneyness", moneyness, 1e-4, 50, "It is strike over spot: for 90%, write 0.9.")
+    times = checked_numbers("maturity", maturities, 1e-4, MAX_YEARS, "Give it in years: 0.25 is three months.")
+    levels = checked_numbers("moneyness", moneyness, 1e-4, 50, "It is strike over spot: for 90%, write 0.9.")
     if (place := MODELS[run.model].options) is None:
         able = ", ".join(name for name, model in MODELS.items() if model.options)
         raise InputError(f"model: the {run.model} model has no share price, and so no options. Use one of {able}.")
@@ -68,7 +68,7 @@ def price_options(
     return tuple(rows)
 
 
-def _numbers(name: str, given: Any, least: float, most: float, hint: str) -> list[float]:
+def checked_numbers(name: str, given: Any, least: float, most: float, hint: str) -> list[float]:
     given = given.tolist() if hasattr(given, "tolist") else given
     values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not values:

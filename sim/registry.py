@@ -13,6 +13,7 @@ class Model(NamedTuple):
     pricer: str
     options: str | None = None  # its function from a run, a maturity and strikes to a Smile
     options_need_pool: bool = False  # they are on a firm of the pool, and not on the market
+    hazards: str | None = None  # its function from a run and times to each group's integrated hazard, [time, group]
 
 
 DEFAULT_MODEL = "structural"
@@ -30,6 +31,13 @@ MODELS = {
         options_need_pool=True,
     ),
     "copula": Model("sim.models.copula:CopulaRun", "sim.analytic.copula:price_pool"),
+    "lattice": Model(
+        "sim.models.lattice:LatticeRun",
+        "sim.analytic.lattice.pool:price_pool",
+        "sim.analytic.lattice.stock:equity_smile",
+        options_need_pool=True,
+        hazards="sim.analytic.lattice.names:group_hazards",
+    ),
 }
 
 

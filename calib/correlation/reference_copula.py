@@ -12,8 +12,7 @@ from sim.analytic.mixture import exposure
 from sim.arrays import Floats
 from sim.contracts.legs import PROTECTION, Legs
 from sim.contracts.schedule import SAME_TIME
-from sim.models.copula import CopulaRun
-from sim.models.run import Run
+from sim.models.run import HazardGroup, Run
 from sim.models.steps import as_curve
 
 _FIRST_NODES, _MOST_NODES = 21, 81
@@ -31,8 +30,7 @@ def _sample_times(run: Run, legs: Legs) -> Floats:
     if not legs.needs_means:
         return legs.times[1:]
     steps = {row.maturity for row in legs.rows if row.is_index}
-    if isinstance(run, CopulaRun):
-        steps |= {knot for group in run.pool for knot in as_curve(group.hazard).knots}
+    steps |= {knot for group in run.pool if isinstance(group, HazardGroup) for knot in as_curve(group.hazard).knots}
     starts, ends = legs.times[:-1], legs.times[1:]
     halved = np.arange(legs.cells) < 3
     for step in steps:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pkgutil import resolve_name
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -14,12 +15,12 @@ from sim.arrays import Floats
 from sim.contracts.legs import ANNUITY, LOSS, PROTECTION, WRITE_DOWN, Legs
 from sim.contracts.schedule import position
 from sim.errors import PricingError
-from sim.models.copula import CopulaRun
 from sim.models.intensity import IntensityRun
-from sim.models.run import Run
+from sim.models.run import HazardGroup, Run
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.pricing import price
+from sim.registry import MODELS
 from sim.results import ExpectedLosses, Result
 
 # From times to each group's integrated hazard, [time, group].
@@ -34,7 +35,7 @@ def result_hazards(result: Result) -> Hazards:
 
     def hazards(times: Floats) -> Floats:
         shapes = relative_hazards(run, times)
-        return shapes if isinstance(run, CopulaRun) else _scaled(run, shapes, _between(losses, times))
+        return shapes if isinstance(run.pool[0], HazardGroup) else _scaled(run, shapes, _between(losses, times))
 
     return hazards
 
@@ -78,9 +79,11 @@ def index_hazards(run: Run, prices: Mapping[int, tuple[float, float]]) -> Hazard
 
 
 def relative_hazards(run: Run, times: Floats) -> Floats:
-    """The groups' integrated hazards, [time, group]. Except in a copula run, only their ratios are to be used."""
-    if isinstance(run, CopulaRun):
-        return np.column_stack([as_curve(group.hazard).integral(times) for group in run.pool])
+    """The groups' integrated hazards, [time, group]. Unless they are given, only their ratios are to be used."""
+    if place := MODELS[run.model].hazards:
+        return np.asarray(resolve_name(place)(run, times))
+    if given := [group.hazard for group in run.pool if isinstance(group, HazardGroup)]:
+        return np.column_stack([as_curve(hazard).integral(times) for hazard in given])
     if len(run.pool) == 1:
         return times[:, None]
     if isinstance(run, IntensityRun):

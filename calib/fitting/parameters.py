@@ -39,6 +39,7 @@ _USUAL = {
     "ratchet": (0.0, 10.0, 0.1),
     "industry_correlation": (0.01, 0.99, 1.0),  # at either end the pool takes other random numbers
     "recovery": (0.0, 0.95, 0.5),
+    "sector_jump_intensity": (0.0, 2.0, 0.001),
     "decline": (0.0, 1.0, 0.1),
     "log_size": (-5.0, 0.0, 1.0),
     "jump_log_size": (-5.0, 0.0, 1.0),

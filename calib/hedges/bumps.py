@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sim.errors import InputError
-from sim.models.copula import CopulaGroup
-from sim.models.intensity import IntensityRun, Names
+from sim.models.intensity import IntensityRun
 from sim.models.run import Group, Run
-from sim.models.shi_chadam import LeveredFirms, ShiChadamRun
 from sim.models.steps import Steps, as_curve
-from sim.models.structural import Firms, StructuralRun
+from sim.models.structural import StructuralRun
 from sim.runfile import load_run
 
 Window = tuple[float, float]
@@ -44,15 +42,16 @@ def intensity_bump(run: Run, size: float, groups: Collection[int] | None = None,
         pool = (_scaled(group, factor, added, window) if n in chosen else group for n, group in enumerate(run.pool))
         return run.model_copy(update={"pool": tuple(pool)})
 
-    if window != ALWAYS and isinstance(run, ShiChadamRun):
+    if not (what := run.pool[0].scaled_part):
+        raise InputError(f"model: the {run.model} model does not say how a name grows riskier, so it has no deltas.")
+    if window != ALWAYS and not run.pool[0].curve_key:
         raise NotApplicable(
-            "no parameter of the shi-chadam model moves one tenor with the others held. "
+            f"no parameter of the {run.model} model moves one tenor with the others held. "
             "Give a run whose contracts have one maturity."
         )
     if window != ALWAYS and isinstance(run, IntensityRun):  # a part of an affine path cannot be scaled
         return Bump(moved(1.0), moved(1.0, _SHIFT), 1.0, f"every name's shift is raised by {1e4 * _SHIFT:g}bp a year")
-    what = _SCALED[type(run.pool[0])]
-    curves = [_steps(run.pool[n]) for n in chosen]
+    curves = [None if isinstance(run, IntensityRun) else _steps(run.pool[n]) for n in chosen]
     ends = [window[0], min(window[1], run.contracts.horizon)]
     if all(steps is not None and not np.diff(as_curve(steps).integral(ends)).any() for steps in curves):
         description = f"{what}, which are zero, are raised by {1e4 * _ADDED_INTENSITY:g}bp a year"
@@ -63,43 +62,25 @@ def intensity_bump(run: Run, size: float, groups: Collection[int] | None = None,
     return Bump(moved(1 - size), moved(1 + size), 1.0, f"{what} are scaled by {size:.0%} each way")
 
 
-_SCALED: dict[type[Group], str] = {
-    Firms: "the own jump intensities",
-    CopulaGroup: "the hazard rates",
-    Names: "the whole intensity paths",
-    LeveredFirms: "the asset variances",
-}
-
-
 def _steps(group: Group) -> float | Steps | None:
-    return (
-        group.jump_intensity if isinstance(group, Firms) else group.hazard if isinstance(group, CopulaGroup) else None
-    )
+    steps: float | Steps | None = getattr(group, group.curve_key) if group.curve_key else None
+    return steps
 
 
 def _scaled(group: Group, factor: float, added: float, window: Window) -> Group:
     """Not validated: a bump may pass bounds that are there to catch slips in typing."""
-
-    def stepped(steps: float | Steps) -> Steps:
-        curve = as_curve(steps)
-        starts = np.array(sorted({0.0, *curve.knots, *window} - {math.inf}))
-        rates, inside = curve.rate(starts), (starts >= window[0]) & (starts < window[1])
-        return Steps.model_construct(
-            until=(*starts[1:].tolist(), float(starts[-1]) + 1),
-            rates=tuple(np.where(inside, factor * rates + added, rates).tolist()),
-        )
-
-    changes: dict[str, Any]
-    if (steps := _steps(group)) is not None:
-        changes = {"jump_intensity" if isinstance(group, Firms) else "hazard": stepped(steps)}
-    elif isinstance(group, Names):
-        changes = {"shift": stepped(group.shift or 0.0)} if group.shift or window != ALWAYS else {}
-        group = group.scaled(factor)
-    else:
-        # Shi's firms have no intensity. Default depends on variance times time, so this speeds its clock.
-        assert isinstance(group, LeveredFirms)
-        changes = {"volatility": math.sqrt(factor) * group.volatility}
-    return group.model_copy(update=changes)
+    steps, group = _steps(group), group.scaled(factor)
+    if not group.curve_key or (steps is None and window == ALWAYS):
+        return group
+    curve = as_curve(steps or 0.0)
+    starts = np.array(sorted({0.0, *curve.knots, *window} - {math.inf}))
+    rates, inside = curve.rate(starts), (starts >= window[0]) & (starts < window[1])
+    # The last step keeps its end, up to which the lattice meets a hazard.
+    end = steps.until[-1] if isinstance(steps, Steps) and steps.until[-1] > starts[-1] else float(starts[-1]) + 1
+    moved = tuple(np.where(inside, factor * rates + added, rates).tolist())
+    return group.model_copy(
+        update={group.curve_key: Steps.model_construct(until=(*starts[1:].tolist(), end), rates=moved)}
+    )
 
 
 def recovery_bump(run: Run) -> Bump:

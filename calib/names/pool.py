@@ -1,6 +1,7 @@
 """A run's pool from a table of names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from calib.observations import Name
@@ -8,13 +9,15 @@ from sim.errors import InputError
 from sim.models.run import Run
 from sim.runfile import load_run
 
-# The key of a group that its CDS curve sets.
-FITTED_KEY = {"structural": "jump_intensity", "intensity": "shift", "copula": "hazard"}
-
 
 def with_names(run: Run, names: Sequence[Name], source: str) -> Run:
     """A group for each row. Keys that the table lacks are those on which the run's own groups agree."""
-    keys = run.to_dict()
+    keys, curve_key, known = run.to_dict(), run.pool[0].curve_key, type(run.pool[0]).model_fields
+    # A column of text that the model has no use for, such as a sector, is no mistake.
+    names = [
+        replace(name, keys={k: v for k, v in name.keys.items() if k in known or not isinstance(v, str)})
+        for name in names
+    ]
     first, *others = keys["pool"]
     common = {key: value for key, value in first.items() if all(group.get(key) == value for group in others)}
     pool: list[dict[str, Any]] = [
@@ -22,7 +25,7 @@ def with_names(run: Run, names: Sequence[Name], source: str) -> Run:
     ]
     differing = {key for group in keys["pool"] for key in group} - {*common, "label", "names", "notional"}
     for name, group in zip(names, pool, strict=True):
-        for key in sorted(differing - {*name.keys, FITTED_KEY.get(run.model) if name.spreads_bp else None}):
+        for key in sorted(differing - {*name.keys, curve_key if name.spreads_bp else None}):
             if key != "jump_intensity":  # which the index sets
                 raise InputError(
                     f"{source}: {name.label} has no {key}, and the run's groups differ in it. Add that column, "
@@ -30,18 +33,18 @@ def with_names(run: Run, names: Sequence[Name], source: str) -> Run:
                 )
         if not name.spreads_bp:
             continue
-        if run.model not in FITTED_KEY:
+        if not curve_key:
             raise InputError(
                 f"{source}: the {run.model} model has no intensity to fit to these spreads. "
-                f"Use one of {', '.join(FITTED_KEY)}."
+                "Use another, such as the structural or the copula."
             )
-        if FITTED_KEY[run.model] in name.keys:
-            raise InputError(f"{source}: {name.label} has both spreads and a {FITTED_KEY[run.model]}. Give one.")
+        if curve_key in name.keys:
+            raise InputError(f"{source}: {name.label} has both spreads and a {curve_key}. Give one.")
         if group.get("recovery") == 1:
             raise InputError(
                 f"{source}: {name.label} recovers everything, so it can have no spread. Check its recovery."
             )
-        group[FITTED_KEY[run.model]] = 0.0
+        group[curve_key] = 0.0
     try:
         return load_run(keys | {"pool": pool})
     except InputError as error:

@@ -7,7 +7,6 @@ import numpy as np
 from calib.days import Evidence
 from calib.fitting.interpolation import Box, Root, interpolate
 from calib.names.curves import Background, CdsCurves, mean_recoveries, single_name_run
-from calib.names.pool import FITTED_KEY
 from calib.outcome import NameFit
 from calib.quoted import par_spread_bp
 from calib.recipe import Recipe
@@ -29,7 +28,7 @@ class QuotedNames:
         # Names without spreads take up the index themselves.
         adjusting = recipe.adjust != "none" and len(self.groups) == len(day.names)
         self.index = [quote for quote in day.quotes if quote.is_index and adjusting]
-        time_of, self.key = day.run.contracts.time_of, FITTED_KEY[day.run.model]
+        time_of, self.key = day.run.contracts.time_of, day.run.pool[0].curve_key
         terms = {time_of(term): term for term in [*(q.term for q in self.index), *(t for s in self.quoted for t in s)]}
         self.cds = single_name_run(day.run, [terms[time] for time in sorted(terms)])
         self.curves = CdsCurves(self.cds, mean_recoveries(day.run)[self.groups])

@@ -56,6 +56,11 @@ CONTENDERS = (
         ("market.correlation", "pool[0].hazard.rates[{step}]"),
         _copula_start,
     ),
+    Contender(
+        "lattice",
+        "Albanese and Vidler's, with equal names in nine sectors. The two correlations and the shared jumps are free.",
+        "albanese-vidler-ig",
+    ),
 )
 
 

@@ -3,8 +3,10 @@
 import math
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import product
 from typing import Annotated, Any, get_args
 
 from pydantic import TypeAdapter, ValidationError
@@ -33,6 +35,7 @@ _KEY_SYNONYMS = {
     "hazard": ("hazard rate",),
     "payout": ("payout rate", "payout ratio"),
     "leverage": ("leverage ratio",),
+    "sector": ("gics sector", "industry sector"),
 }
 _SPREAD_WORDS = {"cds", "spread", "spreads", "par", "mid", "s"}
 _SHARE_SIZES = {"decimal": (0, 1), "percent": (5, math.inf)}
@@ -40,7 +43,7 @@ _SHARE_SIZES = {"decimal": (0, 1), "percent": (5, math.inf)}
 
 def read_names(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> tuple[tuple[Name, ...], tuple[str, ...]]:
     """The names in the order of their labels, and remarks on what was left out. A lone spread is for five years."""
-    synonyms = _COLUMNS | {key: _KEY_SYNONYMS.get(key, ()) for key in _pool_keys()}
+    synonyms = _COLUMNS | {key: _KEY_SYNONYMS.get(key, ()) for key in (*_pool_keys(), *_text_keys())}
     table = read_table(source, synonyms, dialect, is_label=lambda header: _tenor(header) is not None, fits=_fits)
     if (when := table.column("date")) and len({table.date(row, when) for row in table.rows}) > 1:
         raise table.error(table.header_row, when, "the names are of several dates. Keep the rows of one.")
@@ -49,13 +52,15 @@ def read_names(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> tupl
         assert isinstance(entry.key, tuple)
         label, number, what = entry.key
         facts.setdefault((label, number), {})[what] = entry.record
+    texts = _texts(table)
     names = [
         Name(
             label,
-            dict(sorted((what, _whole(what, value)) for what, value in found.items() if isinstance(what, str))),
+            dict(sorted((what, _whole(what, value)) for what, value in found.items() if isinstance(what, str)))
+            | texts.get((label, number), {}),
             dict(sorted((what, value) for what, value in found.items() if not isinstance(what, str))),
         )
-        for (label, _), found in facts.items()
+        for (label, number), found in facts.items()
     ]
     names.sort(key=lambda name: (name.label, list(name.spreads_bp.items()), list(name.keys.items())))
     return tuple(names), tuple(dict.fromkeys(table.remarks))
@@ -73,6 +78,29 @@ def _pool_keys() -> dict[str, list[TypeAdapter[Any]]]:
             if any(_accepts(check, trial) for trial in (0.1, 1)):
                 keys.setdefault(key, []).append(check)
     return keys
+
+
+@cache
+def _text_keys() -> list[str]:
+    fields = (get_args(run_class(model).model_fields["pool"].annotation)[0].model_fields for model in MODELS)
+    return sorted({key for each in fields for key, field in each.items() if field.annotation == str | None})
+
+
+def _texts(table: Table) -> dict[tuple[str, int], dict[str, str]]:
+    """By the same keys as the figures."""
+    label, found = _label(table), defaultdict[tuple[str, int], dict[str, str]](dict)
+    for key, row in product(_text_keys(), table.rows):
+        if (column := table.column(key)) and not table.is_blank(row, column):
+            name, text = table.text(row, label), table.text(row, column)
+            if found[name, 0 if name else row.number].setdefault(key, text) != text:
+                raise table.error(row, column, f"{shown(name)} has another {key} in an earlier row. Give it one.")
+    return found
+
+
+def _label(table: Table) -> Column | None:
+    """Failing a column of names, the first if it is nothing else."""
+    first = table.columns[0]
+    return table.column("name") or (first if first.key is None and _tenor(first.header) is None else None)
 
 
 def _accepts(check: TypeAdapter[Any], value: float) -> bool:
@@ -116,7 +144,7 @@ def _entries(table: Table) -> Iterator[Entry[float]]:
         raise table.error(table.header_row, None, "this is a table of tranches or options. Give one with a row a name.")
     used = {column.position for column, _ in spreads}
     unknown = [column for column in table.columns if column.key is None and column.position not in used]
-    label = table.column("name") or next((column for column in unknown[:1] if column is table.columns[0]), None)
+    label = _label(table)
     if unread := [column.title for column in unknown if column.header and column is not label]:
         table.remarks.append(f"{table.place}: these columns are not read: {', '.join(unread)}.")
     spread_unit = table.bare_unit("spread", [column for column, _ in spreads], SPREAD_SIZES, "bp percent decimal")

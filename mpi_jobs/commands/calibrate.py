@@ -140,7 +140,7 @@ def calibrate(
 
     dialect, recipe = dialect_from_flags(flags), _recipe(flags)
     run = run_from_flags(source, assignments, flags)
-    study = read_study(run, quotes, options, names, date, dialect, Recipe.of(run, **recipe))
+    study = read_study(run, quotes, options, names, date, dialect, Recipe.of(run, quotes is not None, **recipe))
     inputs = [source, quotes, options, names]
     outputs = Outputs(study, output, table, inputs, overwrite)
     path = Path(result) if result else Path(output or "").parent / identity_of(study).file_name(source, "-calibration")

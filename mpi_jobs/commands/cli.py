@@ -28,6 +28,7 @@ from mpi_jobs.commands.report import report
 from mpi_jobs.commands.reproduce import reproduce
 from mpi_jobs.commands.risk import risk
 from mpi_jobs.commands.show import show
+from mpi_jobs.commands.single_name import single_name
 from mpi_jobs.commands.slurm import slurm
 from mpi_jobs.commands.sweep import sweep
 from mpi_jobs.commands.vix import vix
@@ -109,6 +110,7 @@ for _command in (
     correlation,
     convert,
     options,
+    single_name,
     risk,
     premia,
     bias,

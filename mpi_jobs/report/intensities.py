@@ -10,9 +10,8 @@ from calib.outcome import DateFit
 from mpi_jobs.report.document import Chart, a_few, part_shown
 from mpi_jobs.report.drawing import INK, MOST_SERIES, chart, literal, log_if_wide, panels, series
 from sim.arrays import Floats
-from sim.models.copula import CopulaRun
 from sim.models.intensity import IntensityRun, Process
-from sim.models.run import Run
+from sim.models.run import HazardGroup, Run
 from sim.models.steps import Steps, as_curve
 from sim.models.structural import StructuralRun
 
@@ -48,8 +47,8 @@ def intensities(run: Run, times: Floats) -> list[Intensity]:
             Intensity("A firm's own jumps", of_pool("jump_intensity"), own, weights),
             Intensity("The catastrophe", ("market.catastrophe.intensity",), catastrophe, one),
         ]
-    if isinstance(run, CopulaRun):
-        return [Intensity("A name's hazard rate", of_pool("hazard"), steps(*(x.hazard for x in run.pool)), weights)]
+    if hazards := [group.hazard for group in run.pool if isinstance(group, HazardGroup)]:
+        return [Intensity("A name's hazard rate", of_pool("hazard"), steps(*hazards), weights)]
     if isinstance(run, IntensityRun):
         common, factor = _expected(run.market.factor, times), ("market.common", "market.eckner")
         whole = np.array([_expected(process, times) for process in run.own_processes])

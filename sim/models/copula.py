@@ -6,8 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from sim.models.rates import Rates
-from sim.models.run import Group, Run, Settings
-from sim.models.steps import StepIntensity
+from sim.models.run import HazardGroup, Run, Settings
 from sim.schema import Correlation, Fraction, KeyProblem
 
 
@@ -17,10 +16,9 @@ class CopulaMarket(Rates):
     correlation: Fraction | None = None
 
 
-class CopulaGroup(Group):
+class CopulaGroup(HazardGroup):
     """Names with one hazard rate. `loading` is their correlation with the common factor."""
 
-    hazard: StepIntensity
     loading: Correlation | None = None
 
 

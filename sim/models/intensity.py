@@ -1,7 +1,7 @@
 """The affine intensity model of Choi and Sircar (2013), (2.1)-(2.4), and of Eckner (2007)."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -123,6 +123,9 @@ class IntensityMarket(Rates):
 
 class Names(Group):
     """Firms that default at the rate own + loading * common + shift. Each has its own independent copy of `own`."""
+
+    curve_key: ClassVar[str | None] = "shift"
+    scaled_part: ClassVar[str] = "the whole intensity paths"
 
     loading: Annotated[Number, Field(ge=0, le=MOST_LOADING)] = 1.0
     own: Process | None = None

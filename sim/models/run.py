@@ -10,6 +10,7 @@ from pydantic_core import to_jsonable_python
 from sim.arrays import Floats
 from sim.contracts.terms import Contracts
 from sim.models.rates import Rates
+from sim.models.steps import StepIntensity
 from sim.schema import Count, Fraction, KeyProblem, Number, Table
 
 MAX_NAMES = 20_000
@@ -18,10 +19,27 @@ MAX_NAMES = 20_000
 class Group(Table):
     """`names` identical firms, each of relative size `notional`."""
 
+    # The key of the step intensity that a CDS curve sets and a bump moves, if there is one.
+    curve_key: ClassVar[str | None] = None
+    scaled_part: ClassVar[str] = ""  # what `scaled` and that key make up, in words
+
     label: str = ""
     names: Annotated[Count, Field(ge=1, le=MAX_NAMES)]
     notional: Annotated[Number, Field(gt=0, le=1e15)] = 1.0
     recovery: Fraction
+
+    def scaled(self, factor: float) -> Self:
+        """With whatever else makes it default, besides the steps of `curve_key`, that many times as likely to."""
+        return self
+
+
+class HazardGroup(Group):
+    """Names whose whole hazard rate is given. A model only says how they default together."""
+
+    curve_key: ClassVar[str | None] = "hazard"
+    scaled_part: ClassVar[str] = "the hazard rates"
+
+    hazard: StepIntensity
 
 
 class Settings(Table):
@@ -73,6 +91,11 @@ class Run(Table):
         """For each group, one name's share of the pool's notional."""
         notionals = np.array([group.notional for group in self.pool])
         return np.asarray(notionals / sum(group.names * group.notional for group in self.pool))
+
+    @property
+    def usual_unknowns(self) -> tuple[str, ...]:
+        """Keys that a calibration fits to the tranches unasked, once any hazards meet the index."""
+        return ()
 
     def to_dict(self) -> dict[str, Any]:
         """The run as nested dictionaries and lists, which `load_run` takes back."""

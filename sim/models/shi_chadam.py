@@ -1,6 +1,7 @@
 """The firms of Shi (2012), (3.17)-(3.18) and (4.6)-(4.9), and a run of that model."""
 
-from typing import Annotated, Any, Literal, Self
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -78,11 +79,17 @@ class LeveredFirms(Group):
     Either `rho` and `own` give ln(assets / liabilities) at time 0, by (4.9), or `equity` and `liability` do, by (3.39).
     """
 
+    scaled_part: ClassVar[str] = "the asset variances"
+
     volatility: Annotated[Volatility, Field(ge=1e-4)]
     rho: Correlation | None = None
     own: FactorValue | None = None  # Z, which if absent has the law of M, as in Shi's homogeneous model
     equity: Amount | None = None
     liability: LiabilityValue | None = None
+
+    def scaled(self, factor: float) -> Self:
+        """These firms have no intensity. Default depends on variance times time, so this speeds its clock."""
+        return self.model_copy(update={"volatility": math.sqrt(factor) * self.volatility})
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -19,6 +19,9 @@ CONTROLS = ("intensity", "shi-chadam", "market")
 class Firms(Group):
     """Firms that default when their assets touch a barrier, at first `(leverage - cash) * barrier_fraction`."""
 
+    curve_key: ClassVar[str | None] = "jump_intensity"
+    scaled_part: ClassVar[str] = "the own jump intensities"
+
     beta: Annotated[Number, Field(ge=-5, le=5)]
     volatility: Volatility
     leverage: Annotated[Number, Field(ge=1e-9, le=2)]

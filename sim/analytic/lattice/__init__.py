@@ -1,0 +1,1 @@
+"""The credit-equity lattice of Albanese and Vidler (2007). Equation numbers are theirs."""

@@ -1,0 +1,132 @@
+"""The pool's loss by dynamic conditioning, section 4.
+
+Given its sector's node, a name is independent of the others, (33). Given the market's node, so are the sectors.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from sim.analytic.lattice import trees
+from sim.analytic.lattice.laws import Laws, Sector
+from sim.analytic.lattice.names import group_hazards, integrated_hazard, placed
+from sim.analytic.lattice.shared import TICKS, lattice_of
+from sim.analytic.mixture import Snapshot, exposure
+from sim.analytic.pricing import price_snapshots
+from sim.arrays import Floats
+from sim.contracts.legs import LOSS, WRITE_DOWN
+from sim.models.lattice import LatticeRun
+from sim.models.steps import as_curve
+from sim.results import Quote, Result
+from sim.session import Session
+
+_TOLERANCE = 0.5e-4  # of a name's spread
+
+
+def price_pool(run: LatticeRun, session: Session) -> Result:
+    step = lattice_of(run.market).step
+    steps = math.ceil(max(row.schedule.bounds[-1] for row in run.contracts.rows) / step - 1e-9)
+    sectors = _sectors(run, steps * step)
+    on_dates = list(_snapshots(run, sectors, steps))
+    expected = _ExpectedLoss(run, sectors)
+
+    def snapshot_at(time: float) -> Snapshot:
+        """Between two dates of the trees: the mixture of their laws that has the pool's expected loss."""
+        later = min(max(math.ceil(time / step - 1e-9), 1), steps)
+        before, now, after = expected(np.array([(later - 1) * step, time, later * step]))
+        share = min(max((now - before) / (after - before), 0.0), 1.0) if after > before else 1.0
+        first, second = on_dates[later - 1 : later + 1]
+        return Snapshot(
+            first.curves + share * (second.curves - first.curves),
+            (1 - share) * first.law + share * second.law,
+            first.step,
+        )
+
+    result = price_snapshots(run, snapshot_at, {"states": len(lattice_of(run.market).prices), "tree_steps": steps})
+    if not any(name.excess.max() > _TOLERANCE / 10 for sector in sectors for name in sector.names):
+        return result
+    maturities = sorted({quote.maturity for quote in result.index + result.tranches})
+    notes = dict(zip(maturities, _too_wide(run, np.array(maturities)), strict=True))
+
+    def noted(quotes: tuple[Quote, ...]) -> tuple[Quote, ...]:
+        return tuple(replace(quote, note=quote.note or notes[quote.maturity]) for quote in quotes)
+
+    return replace(result, index=noted(result.index), tranches=noted(result.tranches))
+
+
+def _too_wide(run: LatticeRun, maturities: Floats) -> Iterator[str]:
+    given = np.column_stack([as_curve(group.hazard).integral(maturities) for group in run.pool])
+    severities = np.array([1 - group.recovery for group in run.pool])
+    for gaps in (group_hazards(run, maturities) - given) * severities / maturities[:, None]:
+        names = sum(group.names for group, gap in zip(run.pool, gaps, strict=True) if gap > _TOLERANCE)
+        yield (
+            f"{names:,} of the names are riskier than their hazard says, by up to about {1e4 * gaps.max():.1f}bp of "
+            "spread. The lattice and the shared jumps cost more than it allows, or its steps end before this maturity."
+        ) * (names > 0)
+
+
+def _sectors(run: LatticeRun, horizon: float) -> list[Sector]:
+    """Those that are alike come once, with their number."""
+    names = placed(run, horizon)
+    found: dict[object, Sector] = {}
+    for sector, members in run.members.items():
+        terms = run.market.terms_of(sector)
+        twin = found.get(key := (tuple(members.items()), terms))
+        groups, counts = np.array(list(members.items())).T.copy()
+        found[key] = Sector(groups, counts, [names[sector, n] for n in members], *terms, twin.copies + 1 if twin else 1)
+    return list(found.values())
+
+
+class _ExpectedLoss:
+    """Of the pool, at any times. Every hazard is linear between its knots, which these are."""
+
+    def __init__(self, run: LatticeRun, sectors: list[Sector]) -> None:
+        held = [
+            (n, count * s.copies, name)
+            for s in sectors
+            for n, count, name in zip(s.groups, s.counts, s.names, strict=True)
+        ]
+        weights, knots = run.name_weights, [knot for group in run.pool for knot in as_curve(group.hazard).knots]
+        self._severities = np.array([count * weights[n] * (1 - run.pool[n].recovery) for n, count, _ in held])
+        self._times = np.union1d(max((name.times for *_, name in held), key=len), knots)
+        self._hazards = np.column_stack([integrated_hazard(run.pool[n], name, self._times) for n, _, name in held])
+
+    def __call__(self, times: Floats) -> Floats:
+        places = np.interp(times, self._times, np.arange(len(self._times)))
+        below = np.minimum(places.astype(int), len(self._times) - 2)
+        hazards = self._hazards[below] + (places - below)[:, None] * (self._hazards[below + 1] - self._hazards[below])
+        return np.asarray(-np.expm1(-hazards) @ self._severities)
+
+
+def _snapshots(run: LatticeRun, sectors: list[Sector], steps: int) -> Iterator[Snapshot]:
+    """At time 0 and at each date of the trees."""
+    names, recoveries = [group.names for group in run.pool], [[group.recovery] for group in run.pool]
+    pool, lattice = exposure(names, run.name_weights, recoveries, run.contracts.layers), lattice_of(run.market)
+    losses, recovered = Laws(pool.losses, sectors), Laws(pool.recoveries, sectors)
+    lost, written_down = losses.payoffs(pool.layers), recovered.payoffs(pool.mirrored)
+    # With one recovery for all, the two laws differ only in their unit.
+    alike = np.array_equal(pool.losses.units, pool.recoveries.units)
+    yield Snapshot(np.zeros((len(pool.layers), 2)), np.eye(1, losses.points)[0], pool.losses.step)
+
+    correlations = {run.market.correlation, *(sector.correlation for sector in sectors)}
+    links = {rho: list(islice(trees.linked_nodes(rho), steps)) for rho in correlations}
+    defaults = lattice.conditional_defaults(steps)
+    for count in range(1, steps + 1):
+        time, chances = count * lattice.step, []
+        for sector in sectors:
+            gradual = np.array([name.chances @ defaults[count][name.states] for name in sector.names])
+            spared = np.exp([-name.own[TICKS * count] for name in sector.names])
+            chances.append(1 - spared * (1 - links[sector.correlation][count - 1] @ gradual.T))
+        struck = [
+            -math.expm1(-as_curve(each).integral(time))
+            for each in (*(s.jump_intensity for s in sectors), run.market.jump_intensity)
+        ]
+        law = losses.mixed(chances, struck, links[run.market.correlation][count - 1])
+        recovery_law = law if alike else recovered.mixed(chances, struck, links[run.market.correlation][count - 1])
+        curves = np.empty((len(pool.layers), 2))
+        curves[:, LOSS] = law @ lost
+        curves[:, WRITE_DOWN] = curves[:, LOSS] + recovery_law @ written_down
+        yield Snapshot(curves, law, pool.losses.step)

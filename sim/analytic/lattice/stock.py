@@ -1,0 +1,92 @@
+"""A name's share price on the lattice: options, and the chance that it falls to a barrier."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from sim.analytic.lattice.names import place
+from sim.analytic.lattice.shared import lattice_of
+from sim.analytic.smile import Smile
+from sim.arrays import Floats
+from sim.errors import InputError
+from sim.models.lattice import LatticeRun
+
+_EXERCISE_YEARS, _WATCH_YEARS = 3 / 365, 1 / 365  # the longest gaps between two looks at the price
+_STAGGERS = 8
+
+
+class Stock:
+    """Of one name of a group, up to a horizon, on a spot of 1."""
+
+    def __init__(self, run: LatticeRun, group: int, horizon: float) -> None:
+        firm, self.market, self.lattice = run.pool[group], run.market, lattice_of(run.market)
+        self.name = place(run.market, firm, firm.sector or "1", horizon)
+        self.start = np.eye(len(self.lattice.prices))[self.name.states]
+        self._prices = self.lattice.prices / self.lattice.prices[self.name.states, None]  # [start, state]
+
+    def forward(self, time: float) -> float:
+        return math.exp(float(self.market.curve.integral(time)) - self.market.dividend_yield * time)
+
+    def growth(self, time: float) -> float:
+        """The grid rises to make up for the jump to default, since (5) and (12) cannot otherwise both hold."""
+        return self.forward(time) * math.exp(float(self.name.jump_hazard(time)) - self.lattice.drift * time)
+
+    def law(self, time: float) -> Floats:
+        """[start, state], by (14)."""
+        law = self.lattice.propagator.moments(self.start, time)[0] * math.exp(-self.name.jump_hazard(time))
+        law[:, 0] += 1 - law.sum(axis=1)
+        return law
+
+    def european(self, maturity: float, strikes: Floats) -> Smile:
+        law, prices = self.law(maturity) * self.name.chances[:, None], self.growth(maturity) * self._prices
+        discount, gains = float(self.market.curve.discount(maturity)), prices - strikes[:, None, None]
+        calls, puts = (discount * (law * np.maximum(sign * gains, 0)).sum(axis=(1, 2)) for sign in (1, -1))
+        density, levels = np.zeros(len(strikes)), len(self.lattice.grid) - 1
+        for chances, grid in zip(law[:, 1:], prices[:, : levels + 1], strict=True):
+            heights = chances.reshape(-1, levels).sum(axis=0) / np.gradient(grid)[1:]
+            density += np.interp(strikes, grid[1:], heights, right=0.0)
+        return Smile(calls, puts, density, self.forward(maturity), discount, 1e-10)
+
+    def american(self, maturity: float, strikes: Floats, sign: int) -> Floats:
+        """Calls for a sign of 1, and puts for -1."""
+        gap, move = self.lattice.propagator.within(_EXERCISE_YEARS)
+        times = (maturity - gap * np.arange(math.floor(maturity / gap) + 1)).tolist()
+
+        def exercised(time: float) -> Floats:
+            return np.asarray(np.maximum(sign * (self.growth(time) * self._prices.T[..., None] - strikes), 0.0))
+
+        def held(moved: Floats, on_default: Floats, start: float, end: float) -> Floats:
+            spared = math.exp(self.name.jump_hazard(start) - self.name.jump_hazard(end))
+            discount = self.market.curve.discount(end) / self.market.curve.discount(start)
+            return np.asarray(discount * (spared * moved + (1 - spared) * on_default))
+
+        values = exercised(maturity)  # [state, start, strike]
+        for end, start in pairwise(times):
+            values = np.maximum(held(np.tensordot(move, values, 1), values[0], start, end), exercised(start))
+        first = np.einsum("as,sak->ak", self.lattice.propagator.moments(self.start, max(times[-1], 0.0))[0], values)
+        now = np.maximum(held(first, values[0], 0.0, times[-1]), sign * (1 - strikes))
+        return np.asarray(self.name.chances @ now)
+
+    def above(self, barrier: float, times: Floats) -> Floats:
+        """The chance that the price has stayed above a share of its spot, and the name alive.
+
+        A barrier between two prices of the grid is the mean of barriers that are staggered across that gap.
+        """
+        gap, move = self.lattice.propagator.within(_WATCH_YEARS)
+        grid, looks = self.lattice.grid, gap * np.arange(math.ceil(times.max() / gap) + 1)
+        level, offsets = np.searchsorted(grid, self.lattice.prices), (np.arange(_STAGGERS) + 0.5) / _STAGGERS
+        spots, laws, alive = self.lattice.prices[self.name.states], np.repeat(self.start, _STAGGERS, axis=0), [1.0]
+        for time in looks[1:].tolist():
+            places = np.interp(barrier * spots / self.growth(time), grid, np.arange(len(grid)))
+            laws = (laws @ move) * (level > (places[:, None] + offsets).reshape(-1, 1))
+            alive.append(float(self.name.chances @ laws.reshape(2, -1).sum(axis=1)) / _STAGGERS)
+        return np.asarray(np.interp(times, looks, alive) * np.exp(-self.name.jump_hazard(times)))
+
+
+def equity_smile(run: LatticeRun, maturity: float, strikes: Floats) -> Smile:
+    if len(run.pool) > 1:
+        raise InputError(
+            "pool: it has several groups, and options are on one name. Use tranchesim single-name --group."
+        )
+    return Stock(run, 0, maturity).european(maturity, strikes)
