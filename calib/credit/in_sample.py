@@ -12,7 +12,7 @@ from calib.credit.widths import assumed_widths, in_widths, remarks_on
 from calib.days import Evidence
 from calib.fitting.least_squares import Fit, fit, restarted
 from calib.fitting.misses import root_mean_square
-from calib.fitting.parameters import Parameter, parameters, with_values
+from calib.fitting.parameters import Parameter, by_key, parameters, with_values
 from calib.quoted import CATASTROPHE
 from calib.recipe import Recipe
 from calib.workshop import Workshop
@@ -52,7 +52,7 @@ def fit_in_sample(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFi
     free = parameters(day.run, recipe.free, recipe.bounds)
     found, best = _simulated(day, free, recipe, workshop)
     remarks = [*remarks_on(best), *assumed_widths(day.quotes, recipe)]
-    values = {parameter.key: float(value) for parameter, value in zip(free, best.values, strict=False)}
+    values = by_key(free, best.values)
     return replace(found, values=values | dict(found.values), fitted=day.quotes, remarks=remarks)
 
 

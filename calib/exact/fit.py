@@ -14,7 +14,7 @@ from calib.exact.coarse import CoarsePrices
 from calib.exact.gauge import is_redundant, with_unit_loading
 from calib.fitting.least_squares import Fit, fit, restarted
 from calib.fitting.misses import root_mean_square
-from calib.fitting.parameters import Parameter, parameters, with_values
+from calib.fitting.parameters import Parameter, by_key, parameters, with_values
 from calib.quoted import exact_prices
 from calib.recipe import Recipe
 from calib.workshop import Workshop
@@ -53,22 +53,20 @@ def fit_exactly(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
     misses, starts = _Misses(day, recipe, free), recipe.starts or 1
     if free and recipe.curves == "steps":
         best = fit(misses, free, workers=workshop.workers, starts=starts, step=_STEP, noise=_NOISE)
-        found = CreditFit(misses.run_at(best.values), _by_key(free, best))
+        found = CreditFit(misses.run_at(best.values), by_key(free, best.values))
     else:
         pool = AffinePool(day, recipe)
         if not free:
             return pool.outcome(day.run, np.array([parameter.start for parameter in pool.parameters]))
         best = _on_coarse_prices(replace(misses, pool=pool), [*free, *pool.parameters], workshop)
         found = pool.outcome(misses.run_at(best.values), best.values[len(free) :])
-        found = replace(found, values=_by_key(free, best) | dict(found.values), unknowns=len(free) + pool.unknowns)
+        found = replace(
+            found, values=by_key(free, best.values) | dict(found.values), unknowns=len(free) + pool.unknowns
+        )
         found = with_unit_loading(found, free) if not pool.by_levels and is_redundant(found, free) else found
         best = replace(best, parameters=tuple(free), errors=best.errors[: len(free)])  # no flag can mend the others
     remarks = [*found.remarks, *remarks_on(best), *assumed_widths(day.quotes, recipe)]
     return replace(found, fitted=day.quotes, remarks=remarks)
-
-
-def _by_key(free: Sequence[Parameter], best: Fit) -> dict[str, object]:
-    return {parameter.key: float(value) for parameter, value in zip(free, best.values, strict=False)}
 
 
 def _on_coarse_prices(misses: _Misses, searched: Sequence[Parameter], workshop: Workshop) -> Fit:

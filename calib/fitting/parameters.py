@@ -111,6 +111,11 @@ def check_patterns(run: Run, patterns: Iterable[str]) -> None:
             raise InputError(_unknown(pattern, numbers))
 
 
+def by_key(free: Sequence[Parameter], values: Iterable[float]) -> dict[str, object]:
+    """Values beyond those of the free parameters are left out."""
+    return {parameter.key: float(value) for parameter, value in zip(free, values, strict=False)}
+
+
 def with_values(run: R, parameters: Sequence[Parameter], values: Iterable[float]) -> R:
     """The run with these values, validated. Raises InputError where they do not go together."""
     changes = {parameter.key: float(value) for parameter, value in zip(parameters, values, strict=True)}

@@ -30,6 +30,7 @@ from mpi_jobs.report.intensities import intensities_chart
 from mpi_jobs.report.provenance import how_to_repeat, run_among
 from mpi_jobs.report.smiles import smile_blocks
 from mpi_jobs.text.labels import described, footnotes
+from mpi_jobs.text.states import count_unmatched, date_state, quote_state
 from sim.contracts.labels import contract_name
 from sim.runfile import run_text
 
@@ -45,7 +46,7 @@ def calibration_report(found: Calibration, origin: Origin) -> Report:
         opening = [Alert(f"Of {len(found.dates)} dates, {len(opening)} failed. The table of dates says why.")]
     if not found.finished:
         opening.insert(0, Alert(f"Unfinished: these are the {len(found.dates)} dates that are done so far."))
-    if missed := sum(map(_missed, fitted)):
+    if missed := sum(map(count_unmatched, fitted)):
         opening.append(Alert(f"Quotes that the fit set out to match and did not: {missed:,}."))
     several, sections = len(found.dates) > 1, []
     shown = a_few(range(len(fitted)), _MOST_DATES)
@@ -66,16 +67,11 @@ def calibration_report(found: Calibration, origin: Origin) -> Report:
     return Report(title, described(first) if first else "No date is fitted", [*opening, *found.notes], sections)
 
 
-def _missed(fit: DateFit) -> int:
-    return sum(quote.matched is False for quote in fit.quotes) + sum(not name.matched for name in fit.names)
-
-
 def _summary(fits: Sequence[DateFit]) -> Table:
     def row(fit: DateFit) -> list[Cell]:
-        missed = _missed(fit)
         return [
             str(fit.date),
-            "FAILED" if fit.error else f"{missed} not matched" if missed else "fitted",
+            date_state(fit),
             number(fit.rmse_bid_ask, ".2f"),
             number(None if fit.option_rmse is None else 100 * fit.option_rmse, ".2f"),
             number(fit.paths or None, ","),
@@ -137,12 +133,11 @@ def _quotes(fit: DateFit, name: str) -> Table:
     notes = list(dict.fromkeys(quote.note for quote in fit.quotes if quote.note))
 
     def row(quote: QuoteFit) -> list[Cell]:
-        states = {True: "matched", False: "NOT MATCHED", None: "in sample" if quote.fitted else "out of sample"}
         miss = quote.model - quote.market
         return [
             contract_name(quote.attach, quote.detach),
             number(quote.maturity, ".4g"),
-            states[quote.matched],
+            quote_state(quote),
             unit_of(quote),
             number(quote.market),
             number(quote.bid_ask),

@@ -24,6 +24,7 @@ from mpi_jobs.report.document import (
 from mpi_jobs.report.provenance import how_to_repeat, run_among
 from mpi_jobs.report.surfaces import Surface, contours_chart, is_numeric, lines_chart, surfaces_of, value_text
 from mpi_jobs.text.labels import described
+from mpi_jobs.text.states import point_state
 
 _MOST_PANELS, _MOST_COLUMNS, _MOST_ROWS = 9, 7, 40
 
@@ -93,8 +94,11 @@ def _tables(sweep: Sweep, surfaces: Sequence[Surface]) -> Iterator[Table]:
 
     def row(point: Point) -> list[Cell]:
         pairs = [(each.values.flat[point.number], each.errors.flat[point.number]) for each in columns]
-        state = "FAILED" if not point.result else "IMPRECISE" if point.result.precision_reached is False else ""
-        return [*values(point), *(x for y, se in pairs for x in estimate(None if math.isnan(y) else y, se)), state]
+        return [
+            *values(point),
+            *(x for y, se in pairs for x in estimate(None if math.isnan(y) else y, se)),
+            point_state(point),
+        ]
 
     columns = [surfaces[n] for n in a_few(range(len(surfaces)), _MOST_COLUMNS)]
     points = [sweep.points[n] for n in a_few(range(len(sweep.points)), _MOST_ROWS)]

@@ -9,6 +9,7 @@ from calib.outcome import Calibration, DateFit, QuoteFit
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
 from mpi_jobs.text.labels import footnotes, marked, printable
 from mpi_jobs.text.numbers import with_error
+from mpi_jobs.text.states import date_state, quote_state
 from sim.contracts.labels import contract_name, quote_unit
 
 _MOST_PARAMETERS, _MOST_MISSES = 40, 150
@@ -62,10 +63,9 @@ def _print_tables(found: Calibration) -> None:
 
 
 def _summary(fit: DateFit) -> list[str]:
-    missed = sum(quote.matched is False for quote in fit.quotes)
     return [
         str(fit.date),
-        "FAILED" if fit.error else f"{missed} not matched" if missed else "fitted",
+        date_state(fit),
         "" if fit.rmse_bid_ask is None else f"{fit.rmse_bid_ask:.2f}",
         "" if fit.option_rmse is None else f"{100 * fit.option_rmse:.2f}",
     ]
@@ -152,9 +152,7 @@ def _print_quotes(fit: DateFit) -> None:
         miss = quote.model - quote.market
         return [
             marked(contract_name(quote.attach, quote.detach), quote.note, notes),
-            {True: "matched", False: "NOT MATCHED", None: "in sample" if quote.fitted else "out of sample"}[
-                quote.matched
-            ],
+            quote_state(quote),
             quote_unit(quote.running_bp),
             f"{quote.maturity:g}",
             f"{quote.market:.6g}",

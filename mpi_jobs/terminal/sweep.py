@@ -3,6 +3,7 @@
 from mpi_jobs.files.sweep import Sweep, cell
 from mpi_jobs.terminal.tables import print_json, print_table, print_text
 from mpi_jobs.text.numbers import with_error
+from mpi_jobs.text.states import point_state
 from sim.contracts.labels import quote_unit, tranche_name
 from sim.results import Result
 
@@ -16,9 +17,8 @@ def print_sweep(sweep: Sweep, as_json: bool) -> None:
     names = list(dict.fromkeys(name for each in figures for name in each))
     rows = []
     for point, each in zip(sweep.points, figures, strict=True):
-        state = "FAILED" if not point.result else "IMPRECISE" if point.result.precision_reached is False else ""
         values = [str(cell(value)) for value in point.values.values()]
-        rows.append([*values, *(text for name in names for text in each.get(name, ("", ""))), state])
+        rows.append([*values, *(text for name in names for text in each.get(name, ("", ""))), point_state(point)])
     print_table([*sweep.axes, *(text for name in names for text in (name, "s.e.")), ""], rows, left=len(sweep.axes))
     print_text("These are the longest maturities. The table and --json have every contract.")
     quotes = [q for point in sweep.points if point.result for q in point.result.index + point.result.tranches]

@@ -1,0 +1,23 @@
+"""In a word, how a date, a quote or a sweep's point has come out."""
+
+from calib.outcome import DateFit, QuoteFit
+from calib.sweep import Point
+
+
+def count_unmatched(fit: DateFit) -> int:
+    return sum(quote.matched is False for quote in fit.quotes) + sum(not name.matched for name in fit.names)
+
+
+def date_state(fit: DateFit) -> str:
+    missed = count_unmatched(fit)
+    return "FAILED" if fit.error else f"{missed} not matched" if missed else "fitted"
+
+
+def quote_state(quote: QuoteFit) -> str:
+    if quote.matched is None:
+        return "in sample" if quote.fitted else "out of sample"
+    return "matched" if quote.matched else "NOT MATCHED"
+
+
+def point_state(point: Point) -> str:
+    return "FAILED" if not point.result else "IMPRECISE" if point.result.precision_reached is False else ""
