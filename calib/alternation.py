@@ -8,11 +8,11 @@ import numpy as np
 
 from calib.credit.fit import match, rough_numbers, rough_root
 from calib.credit.unknowns import Intensities, structural
-from calib.days import Evidence, Study
 from calib.market.fit import MarketFit, fit_market, model_vols
 from calib.observations import Day
 from calib.quoted import CATASTROPHE, changed
 from calib.recipe import Recipe
+from calib.study import Evidence, Study
 from calib.workshop import Failure, Workshop
 from sim.errors import InputError, PricingError
 from sim.models.intensity import IntensityRun

@@ -9,11 +9,13 @@ from typing import Any, TypeAlias
 from calib.alternation import Markets, settle_markets
 from calib.credit.one_pass import one_pass
 from calib.date_fit import DateJob, fit_date
-from calib.days import Study, plan_study, without_job_settings
+from calib.days import plan_study
 from calib.names.pool import with_names
 from calib.observations import Day, Name
 from calib.outcome import Calibration, DateFit
+from calib.quoted import without_job_settings
 from calib.recipe import Recipe
+from calib.study import Study
 from calib.tables.cells import parse_date
 from calib.tables.dialect import Dialect
 from calib.tables.names import read_names

@@ -3,26 +3,21 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from calib.credit.fit import CreditFit, match
-from calib.credit.in_sample import fit_in_sample
-from calib.credit.unknowns import Barrier, Intensities, structural
+from calib.credit.fit import CreditFit
 from calib.dating import as_given, dating_notes
-from calib.days import Evidence
-from calib.exact.fit import fit_exactly
-from calib.exact.one_tenor import fit_after_options
 from calib.fitting.parameters import held
 from calib.market.fit import model_vols, option_rmse
-from calib.names.fit import fit_names
-from calib.names.hazards import names_at_the_index, with_true_spreads
+from calib.methods import fit_credit
 from calib.observations import CreditQuote
 from calib.outcome import DateFit, OptionFit, QuoteFit
 from calib.quoted import CATASTROPHE, as_quoted, changed, market_of, misses_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
+from calib.study import Evidence
 from calib.workshop import Workshop
 from sim.errors import InputError, PricingError
-from sim.models.run import HazardGroup, Run
+from sim.models.run import Run
 from sim.pricing import price_in
 from sim.results import Quote, Result
 from sim.structural.report import at_the_cap
@@ -41,7 +36,7 @@ class DateJob:
 
 
 def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
-    day, credit = job.day, job.credit or _fit_credit(job, workshop)
+    day, credit = job.day, job.credit or fit_credit(job.day, job.recipe, workshop)
     if not (credit.values or job.market_values):
         raise InputError("there is nothing to fit: all that these quotes could move is held. Hold less.")
     run = changed(credit.run, {"notes": _provenance(job, credit)} | _title(day))
@@ -70,42 +65,6 @@ def _rms(misses: Sequence[float]) -> float | None:
 
 def _count(value: object) -> int:
     return len(value["rates"]) if isinstance(value, dict) and "rates" in value else 1
-
-
-def _fit_credit(job: DateJob, workshop: Workshop) -> CreditFit:
-    recipe, day = job.recipe, replace(job.day, quotes=tuple(q for q in job.day.quotes if q not in job.day.left_out))
-    index = [quote for quote in day.quotes if quote.is_index]
-    if day.names and recipe.curves == "steps":
-        return with_true_spreads(_curves_first(day, recipe, workshop), day, recipe)
-    if (
-        day.run.usual_unknowns
-        and isinstance(day.run.pool[0], HazardGroup)
-        and index
-        and not any("hazard" in key for key in recipe.free)
-    ):
-        found = _curves_first(replace(day, names=names_at_the_index(day.run, index)), recipe, workshop, listed=False)
-        return with_true_spreads(found, day, recipe)
-    if not (day.quotes or day.names):
-        return CreditFit(day.run)
-    if not day.run.run.sampled:
-        return (fit_after_options if day.options else fit_exactly)(day, recipe, workshop)
-    if recipe.free:
-        # The options were fitted under the catastrophe that the senior tranches gave, so that stays.
-        keep = (CATASTROPHE,) if day.options else ()
-        return fit_in_sample(day, recipe.model_copy(update={"hold": (*recipe.hold, *keep)}), workshop)
-    kind = Barrier if recipe.restrict == "no-jumps" else Intensities
-    return match(kind(structural(day.run), day.quotes, recipe.hold), workshop)
-
-
-def _curves_first(day: Evidence, recipe: Recipe, workshop: Workshop, listed: bool = True) -> CreditFit:
-    """The names' curves, and then any free keys, which leave those alone. Names that are not `listed` are made up."""
-    found = fit_names(day, recipe, workshop)
-    found = found if listed else replace(found, names=(), remarks=())
-    if not recipe.free or all(quote.is_index for quote in day.quotes):
-        return found
-    freed = fit_exactly(replace(day, run=found.run), recipe, workshop)
-    remarks = [*found.remarks, *freed.remarks]
-    return replace(freed, values={**freed.values, **found.values}, names=found.names, remarks=remarks, unknowns=None)
 
 
 def _fresh_prices(run: Run, workshop: Workshop) -> Result:

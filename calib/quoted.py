@@ -31,6 +31,11 @@ def changed(run: R, overrides: Mapping[str, object]) -> R:
     return found
 
 
+def without_job_settings(run: Run) -> Run:
+    """These belong to the job at hand, and not to the runs that it stores."""
+    return changed(run, {"run": run.run.model_dump(exclude={"threads", "checkpoint_seconds"}), "calibrate": None})
+
+
 def exact_prices(run: Run) -> Sequence[Quote]:
     """Of a model that samples nothing, with the index first."""
     result = price_in(Session(Threads(1)), run)

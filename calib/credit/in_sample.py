@@ -9,12 +9,12 @@ import numpy as np
 from calib.credit.fit import ROUGH_PATHS, CreditFit, fit_numbers, match, paths_for, rough_numbers, rough_root
 from calib.credit.unknowns import Intensities, structural
 from calib.credit.widths import assumed_widths, in_widths, remarks_on
-from calib.days import Evidence
 from calib.fitting.least_squares import Fit, fit, restarted
 from calib.fitting.misses import root_mean_square
 from calib.fitting.parameters import Parameter, by_key, parameters, with_values
 from calib.quoted import CATASTROPHE
 from calib.recipe import Recipe
+from calib.study import Evidence
 from calib.workshop import Workshop
 from sim.arrays import Floats
 from sim.errors import InputError, PricingError

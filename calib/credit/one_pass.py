@@ -7,9 +7,9 @@ import numpy as np
 
 from calib.credit.fit import CreditFit, fit_numbers, paths_for, rough_root, unmatched
 from calib.credit.unknowns import Intensities, structural
-from calib.days import Evidence
 from calib.fitting.interpolation import Root, linear_root
 from calib.quoted import changed, par_spread_bp, price_of, rough_spread_bp
+from calib.study import Evidence
 from calib.workshop import Failure, Workshop
 from sim.arrays import Floats
 from sim.errors import PricingError

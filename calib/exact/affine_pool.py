@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from calib.credit.fit import TOLERANCE_BP, CreditFit
-from calib.days import Evidence
 from calib.exact.affine_curves import AffineNames, Solution, multiple_for, solve
 from calib.exact.dispersion import lognormal_groups
 from calib.fitting.parameters import Parameter, covers
@@ -14,6 +13,7 @@ from calib.names.curves import Background, CdsCurves, mean_recoveries, single_na
 from calib.names.quoted_names import QuotedNames
 from calib.quoted import changed, exact_prices, misses_bp, par_spread_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
+from calib.study import Evidence
 from sim.arrays import Floats
 from sim.errors import InputError
 from sim.models.intensity import IntensityRun

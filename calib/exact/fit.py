@@ -8,7 +8,6 @@ import numpy as np
 
 from calib.credit.fit import CreditFit
 from calib.credit.widths import assumed_widths, in_widths, remarks_on
-from calib.days import Evidence
 from calib.exact.affine_pool import AffinePool
 from calib.exact.coarse import CoarsePrices
 from calib.exact.gauge import is_redundant, with_unit_loading
@@ -17,6 +16,7 @@ from calib.fitting.misses import root_mean_square
 from calib.fitting.parameters import Parameter, by_key, parameters, with_values
 from calib.quoted import exact_prices
 from calib.recipe import Recipe
+from calib.study import Evidence
 from calib.workshop import Workshop
 from sim.arrays import Floats
 from sim.errors import PricingError

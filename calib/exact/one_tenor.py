@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from calib.credit.fit import CreditFit
-from calib.days import Evidence
 from calib.exact.affine_curves import AffineNames
 from calib.exact.fit import fit_exactly
 from calib.names.curves import CdsCurves, single_name_run
 from calib.quoted import changed, rough_spread_bp
 from calib.recipe import Recipe
+from calib.study import Evidence
 from calib.workshop import Workshop
 from sim.models.intensity import MOST_LOADING, IntensityRun
 

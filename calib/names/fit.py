@@ -9,13 +9,13 @@ import numpy as np
 
 from calib.credit.fit import CreditFit, match, rough_root
 from calib.credit.unknowns import Intensities, ScaledIntensities, structural
-from calib.days import Evidence
 from calib.names.curves import MOST_RATE, Background
 from calib.names.models import NameSimulator, affine_background, affine_scales, catastrophe_background
 from calib.names.quoted_names import QuotedNames
 from calib.observations import CreditQuote
 from calib.quoted import changed
 from calib.recipe import Recipe
+from calib.study import Evidence
 from calib.workshop import Workshop
 from sim.arrays import Floats
 from sim.errors import PricingError

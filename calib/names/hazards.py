@@ -7,12 +7,12 @@ from pkgutil import resolve_name
 import numpy as np
 
 from calib.credit.fit import TOLERANCE_BP, CreditFit
-from calib.days import Evidence
 from calib.names.curves import Background
 from calib.names.quoted_names import QuotedNames
 from calib.observations import CreditQuote, Name
 from calib.quoted import exact_prices, misses_bp, price_of, rough_spread_bp
 from calib.recipe import Recipe
+from calib.study import Evidence
 from sim.models.run import HazardGroup, Run
 from sim.models.steps import as_curve
 from sim.registry import MODELS

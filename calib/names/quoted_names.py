@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from calib.days import Evidence
 from calib.fitting.interpolation import Box, Root, interpolate
 from calib.names.curves import Background, CdsCurves, mean_recoveries, single_name_run
 from calib.outcome import NameFit
 from calib.quoted import par_spread_bp
 from calib.recipe import Recipe
+from calib.study import Evidence
 from sim.arrays import Floats
 from sim.errors import PricingError
 from sim.models.run import Run

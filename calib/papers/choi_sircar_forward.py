@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from calib.alternation import settle_markets
 from calib.calibration import failed_dates, fit_dates, notes_of, read_study
-from calib.days import Study, plan_study, without_job_settings
+from calib.days import plan_study
 from calib.observations import CreditQuote, Dated, OptionQuote
 from calib.outcome import DateFit
 from calib.papers.comparison import contract, entry_of
 from calib.papers.exhibit import Entry, Exhibit, Part, Sources
-from calib.quoted import changed
+from calib.quoted import changed, without_job_settings
 from calib.recipe import Recipe
+from calib.study import Study
 from calib.workshop import Workshop
 from sim.errors import PricingError
 from sim.models.run import Run

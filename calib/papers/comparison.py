@@ -7,11 +7,12 @@ import numpy as np
 
 from calib.calibration import read_study
 from calib.date_fit import DateJob
-from calib.days import plan_study, without_job_settings
+from calib.days import plan_study
 from calib.fitting.misses import root_mean_square
 from calib.observations import CreditQuote, Dated, Day
 from calib.outcome import DateFit, QuoteFit
 from calib.papers.exhibit import Entry, Sources
+from calib.quoted import without_job_settings
 from calib.recipe import Recipe
 from calib.workshop import Workshop
 from sim.contracts.labels import quote_unit, tranche_name

@@ -145,8 +145,7 @@ def _entries(table: Table) -> Iterator[Entry[float]]:
     used = {column.position for column, _ in spreads}
     unknown = [column for column in table.columns if column.key is None and column.position not in used]
     label = _label(table)
-    if unread := [column.title for column in unknown if column.header and column is not label]:
-        table.remarks.append(f"{table.place}: these columns are not read: {', '.join(unread)}.")
+    table.remark_unread(column for column in unknown if column.header and column is not label)
     spread_unit = table.bare_unit("spread", [column for column, _ in spreads], SPREAD_SIZES, "bp percent decimal")
     units = {"recovery": table.bare_unit("recovery", [keys.get("recovery")], _SHARE_SIZES)}
 

@@ -39,8 +39,7 @@ def read_positions(
     table = read_table(source, _COLUMNS, dialect, fits=lambda table: table.has("side"))
     side = table.require("side", "Add one that says buy or sell, of protection.")
     notional, maturity, coupon = table.require("notional"), table.require("maturity"), table.column("coupon")
-    if unread := [column.title for column in table.others]:
-        table.remarks.append(f"{table.place}: these columns are not read: {', '.join(unread)}.")
+    table.remark_unread(table.others)
     coupon_unit, layer_of = table.bare_unit("coupon", [coupon], _COUPON_SIZES, "bp percent decimal"), _layers(table)
 
     def position(row: Row) -> Position:

@@ -68,6 +68,10 @@ class Table:
             return column
         raise self.lacks(f"{key} column", mend)
 
+    def remark_unread(self, columns: Iterable[Column]) -> None:
+        if titles := [column.title for column in columns]:
+            self.remarks.append(f"{self.place}: these columns are not read: {', '.join(titles)}.")
+
     def lacks(self, what: str, mend: str) -> InputError:
         headers = ", ".join([column.title for column in self.columns if column.header][:10])
         return self.error(self.header_row, None, f"there is no {what} among {headers}. {mend}")

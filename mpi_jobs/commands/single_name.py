@@ -1,6 +1,5 @@
 """`tranchesim single-name`."""
 
-
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option

@@ -73,7 +73,7 @@ def sweep(
       tranchesim sweep cgy-2008-06-20 --vary pool.beta=0.4:1:7
       mpirun -n 64 tranchesim sweep run.toml --vary pool.recovery=0.3,0.4 --vary market.rate=0:0.06:4 -o grid.h5
     """
-    from calib.days import without_job_settings
+    from calib.quoted import without_job_settings
     from calib.sweep import grid
     from mpi_jobs.files.atomic import write_atomically
     from mpi_jobs.files.exports import check_table

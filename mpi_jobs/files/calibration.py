@@ -8,8 +8,8 @@ from dataclasses import replace
 import h5py
 
 from calib.alternation import Markets
-from calib.days import Study
 from calib.outcome import Calibration, DateFit, NameFit, OptionFit, QuoteFit
+from calib.study import Study
 from mpi_jobs.files.hdf5 import read_dataset
 from mpi_jobs.files.result import stored_run
 from sim.errors import PricingError

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
 
-from calib.days import Study
 from calib.observations import Day
 from calib.outcome import Calibration, QuoteFit
+from calib.study import Study
 from calib.tables.export import table_bytes
 from mpi_jobs.files.atomic import write_atomically
 from mpi_jobs.files.exports import check_output, check_table

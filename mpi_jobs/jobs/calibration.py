@@ -8,8 +8,8 @@ from pathlib import Path
 
 from calib.alternation import Markets, settle_markets
 from calib.calibration import failed_dates, fit_dates, notes_of
-from calib.days import Study
 from calib.outcome import Calibration
+from calib.study import Study
 from calib.workshop import Workshop
 from mpi_jobs.files.calibration import store_date, store_markets, stored_calibration, stored_markets
 from mpi_jobs.files.hdf5 import CALIBRATION
