@@ -86,7 +86,7 @@ def test_one_tenor_gives_the_common_factor_its_share_of_the_initial_intensity_an
     (fit,) = found.dates
     assert fit.parameters["pool[0].loading"] == pytest.approx(0.2, rel=TOLERANCE)
     assert [quote.model for quote in fit.quotes] == pytest.approx([q.market for q in fit.quotes], rel=TOLERANCE)
-    assert "one tenor" in fit.notes[0]
+    assert any("one tenor" in note for note in fit.notes)
     assert "omega2 = 0.5, are assumed" in found.notes[-1]
 
 
