@@ -53,6 +53,11 @@ _TIMEOUT_SECONDS = 600
 _LAUNCHER_PREFIXES = ("SLURM_", "PMI_", "PMIX_", "OMPI_COMM_", "PALS_", "ALPS_", "MV2_COMM_", "TRANCHESIM_MPI")
 
 
+def pytest_collection_modifyitems(items) -> None:
+    """Were a long compilation left to the end, one worker would wait for it with nothing else to do."""
+    items.sort(key=lambda item: item.get_closest_marker("early") is None)
+
+
 class Shell:
     """Runs this environment's commands in one folder, which holds SMALL_RUN as small.toml."""
 

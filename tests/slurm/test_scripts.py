@@ -64,6 +64,7 @@ def test_a_plain_job_finds_its_environment_and_the_mpi_of_its_library(slurm, she
     assert json.loads(logs(shell)) == small_result.to_dict()
 
 
+@pytest.mark.slow
 def test_a_warned_job_saves_requeues_and_ends_with_the_same_digits(slurm, shell, submit, small_file):
     # The run is endless until it has stopped, so the warning cannot come too late.
     small_file.write_text(SMALL_RUN.replace("16384", str(10**12)))
@@ -78,6 +79,7 @@ def test_a_warned_job_saves_requeues_and_ends_with_the_same_digits(slurm, shell,
         assert said in logs(shell)
 
 
+@pytest.mark.slow
 def test_a_job_that_was_killed_outright_starts_again(slurm, shell, submit, small_file):
     small_file.write_text(SMALL_RUN.replace("16384", str(10**12)))
     job = submit("price", "small.toml", "--checkpoint-seconds", 0.1, "-o", "my run.h5")
@@ -91,6 +93,7 @@ def test_a_job_that_was_killed_outright_starts_again(slurm, shell, submit, small
     assert prices(shell) == sim.price(sim.load_run(small_file)).to_dict()
 
 
+@pytest.mark.slow
 def test_a_cancelled_job_saves_and_stays_cancelled(slurm, shell, submit):
     job = submit("price", *ENDLESS)
     wait_for((shell.folder / "my run.h5").exists)
@@ -99,6 +102,7 @@ def test_a_cancelled_job_saves_and_stays_cancelled(slurm, shell, submit):
     assert "Stopped by a signal after" in logs(shell)
 
 
+@pytest.mark.slow
 def test_neither_a_failure_nor_a_job_past_its_requeues_is_requeued(slurm, shell, submit):
     failing = submit("price", "absent.toml")
     spent = submit("price", *ENDLESS, flags=["--ntasks=1"], env={"TRANCHESIM_MAX_REQUEUES": "0"})
@@ -109,6 +113,7 @@ def test_neither_a_failure_nor_a_job_past_its_requeues_is_requeued(slurm, shell,
     assert "unfinished after 0 requeues" in logs(shell)
 
 
+@pytest.mark.slow
 def test_an_array_merges_into_the_undivided_run_and_redoes_only_what_is_asked(slurm, shell, submit, small_run):
     words = "small.toml", "--paths", 150_000, "-o", "my run.h5"
     job = submit("array", *words, flags=["--array=0-1"])
@@ -125,6 +130,7 @@ def test_an_array_merges_into_the_undivided_run_and_redoes_only_what_is_asked(sl
     assert prices(shell) == undivided
 
 
+@pytest.mark.slow
 def test_a_calibration_that_slurm_requeues_goes_on_from_its_dates(slurm, shell, submit):
     settings = {"pool.names": 25, "run.engine": "auto", "run.sampling": "stratified", "contracts.tranches": []}
     rows = [f"2008-01-{n},1,0,100,0,{1400 + n},running," for n in range(10, 13)]
@@ -140,6 +146,7 @@ def test_a_calibration_that_slurm_requeues_goes_on_from_its_dates(slurm, shell, 
     assert [sim.load_run(path) for path in sorted(shell.folder.glob("fit-*.toml"))] == [fit.run for fit in fits]
 
 
+@pytest.mark.slow
 def test_srun_with_the_wrong_mpi_is_refused_and_doctor_says_why(slurm, shell):
     refused = shell.run("srun", "-n", 2, "--mpi=pmix", "simulate", env=slurm.env, status=2)
     assert refused.stderr.count("srun --mpi=pmi2") == 1

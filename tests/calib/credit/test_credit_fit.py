@@ -40,6 +40,7 @@ def test_blanked_intensities_are_recovered_and_the_other_tranches_come_out_right
         assert quote.spread_bp == pytest.approx(row["spread_bp"], abs=4 * row["spread_bp_se"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_last_row_of_table_4(tmp_path):
     """CGY's model without jumps: the barrier is fitted to five years, and the short spreads fall far short."""
     rows = [quote_row({"maturity": n, "spread_bp": bp}) for n, bp in enumerate((14, 20, 27, 35, 44), start=1)]

@@ -12,6 +12,7 @@ def excess(prices, precision):
     return max(row["spread_bp_se"] / row["spread_bp"] for row in prices["index"] + prices["tranches"]) / precision
 
 
+@pytest.mark.slow
 def test_a_precision_stops_at_one_block_on_any_ranks_and_when_continued(shell, cli):
     flags = (*BEST, "--paths", 2e6, "--precision")
     alone = cli.prices("simulate", *flags, 1e-4, "--threads", 1, "-o", "alone.h5")

@@ -5,6 +5,7 @@ import signal
 import time
 
 import h5py
+import pytest
 
 import calib
 import sim
@@ -22,6 +23,7 @@ def dates_in(path):
         return stored_calibration(file, path).dates
 
 
+@pytest.mark.slow
 def test_a_stopped_series_goes_on_from_its_finished_dates(shell, cli, small_file):
     quotes = write_quotes(
         shell.folder / "quotes.csv", [f"2008-01-{n},1,0,100,0,{1400 + n},running," for n in range(10, 15)]

@@ -62,6 +62,7 @@ def test_runs_share_a_default_name_only_if_one_can_continue_the_other(small_run)
     assert len({name({}), name({"run.seed": 8}), name({"market.rate": 0.05})}) == 3
 
 
+@pytest.mark.slow
 def test_a_signal_stops_a_run_and_the_command_then_ends_with_the_same_digits(shell, small_run):
     paths, file = 500_000, shell.folder / "a.h5"
     command = (*SIMULATE, "--paths", paths, "--threads", 1)

@@ -9,6 +9,8 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from mpi_jobs import read_result
 from sim import InputError, price
 
@@ -82,6 +84,7 @@ def kill_once(shell, number: int, counts: Counter) -> None:
     counts["asides left for the next job"] += has_aside(shell.folder)
 
 
+@pytest.mark.slow
 def test_no_kill_loses_a_file_or_changes_a_digit(shell, small_run, small_result):
     (shell.folder / "pids").mkdir()
     (shell.folder / "job").mkdir()

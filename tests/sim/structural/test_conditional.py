@@ -153,6 +153,7 @@ def test_the_engines_agree_on_the_edges(edge):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_engines_agree_on_random_runs(seed):
     rng = np.random.default_rng(seed)
 

@@ -14,6 +14,8 @@ from tests.runs import build_run, factor, firms
 from tests.sim.structural.exact import assert_within_errors
 from tests.sim.structural.test_controls import assert_means_follow_the_formula
 
+pytestmark = pytest.mark.early
+
 MARKET = {
     "variance": [factor(kappa=2.0, vol=0.3, rho=-0.5, jump_mean=0.02)],
     "jumps": {"intensity": 0.5, "mean": -0.1, "std": 0.15},

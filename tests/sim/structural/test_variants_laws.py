@@ -10,6 +10,8 @@ import sim
 from tests.runs import RATE, build_run, factor, firms
 from tests.sim.structural.exact import assert_index_follows, assert_index_losses, assert_within_errors, black_cox
 
+pytestmark = pytest.mark.early
+
 PAIR = [(0, 0.3), (0.3, 0.6)]  # wiped out by the first default of two, and by the second
 
 
