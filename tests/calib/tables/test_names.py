@@ -12,7 +12,7 @@ NAMES = (Name("AA", {"recovery": 0.35}, {0.5: 10.5, 5: 24.44}), Name("Total", {"
     "text",
     [
         "Ticker,6M,5Y,Recovery\nAA,10.5,24.44,0.35\nTotal,5,11.1,0.40\n",
-        "Name;Sector;CDS 5y (bp);spread_6m_pct;Recovery rate\nTotal;Oil;11,1;0,05;40\nAA;Metal;24,44;0,105;35\n",
+        "Name;Desk;CDS 5y (bp);spread_6m_pct;Recovery rate\nTotal;Oil;11,1;0,05;40\nAA;Metal;24,44;0,105;35\n",
         ",0.5Y,5Y,recovery\nAA,10.5,24.44,35%\nTotal,5bp,11.1bp,40%\nSum,15.5,35.54,\n",
         "name,tenor,spread,recovery\nTotal,5,11.1,0.4\nAA,6M,10.5,0.35\nAA,5Y,24.44,0.35\nTotal,0.5,5,\n",
     ],
