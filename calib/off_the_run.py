@@ -20,7 +20,12 @@ def aged(
     known = [each for each in recipe.off_the_run if day and day >= each.since and points <= set(each.points or points)]
     old = next((each for each in known if (series == {_number(each.series)} if series else day in each.dates)), None)
     if day is None or old is None:
-        unsure = known and quotes and not series and not recipe.years_left
+        unsure = (
+            any(day and day < end for each in known for end in each.ends.values())
+            and quotes
+            and not series
+            and not recipe.years_left
+        )
         return run, recipe.years_left, ("The quotes name no series, and are taken to be on the run.",) * bool(unsure)
     name = f"{old.label} Series {old.series}".lstrip()
     ends = {term: end for term, end in old.ends.items() if term in quoted - recipe.years_left.keys()}

@@ -17,7 +17,7 @@ from sim.models.run import HazardGroup, Run
 from sim.models.steps import as_curve
 from sim.registry import MODELS
 
-_TOO_RISKY = "The risks that it shares with other names already cost more. Hold them lower, or give them --bound."
+_TOO_RISKY = "The model cannot make it so safe. If it has a place in the model of its own, move or remove that."
 
 
 def names_at_the_index(run: Run, index: Sequence[CreditQuote]) -> tuple[Name, ...]:

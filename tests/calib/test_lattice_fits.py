@@ -30,12 +30,12 @@ def test_correlations_and_shared_jumps_come_back_from_the_tranches(tmp_path):
     assert {key: fit.parameters[key] for key in truth} == pytest.approx(truth, rel=1e-3)  # the quotes are exact
 
 
-def test_each_name_has_its_cds_curve_and_its_sector_or_is_listed(tmp_path):
+def test_each_name_has_its_cds_curve_and_its_sector(tmp_path):
     (tmp_path / "names.csv").write_text(NAMES)
     (fit,) = calib.calibrate(lattice_run(), names=tmp_path / "names.csv").dates
     assert [group.sector for group in fit.run.pool] == ["Banks", "Banks", "1", "Mines", "Mines"]
-    assert {name.label for name in fit.names if not name.matched} == {"Tight"}  # the shared jumps cost more
-    for label, spreads in ("Alpha", [20, 55, 80]), ("Beta", [300, 420, 450]):
+    assert all(name.matched for name in fit.names)
+    for label, spreads in ("Alpha", [20, 55, 80]), ("Beta", [300, 420, 450]), ("Tight", [1, 2, 3]):
         alone = sim.load_run(
             fit.run,
             overrides={
@@ -44,7 +44,13 @@ def test_each_name_has_its_cds_curve_and_its_sector_or_is_listed(tmp_path):
             },
         )
         assert [quote.spread_bp for quote in sim.price(alone).index] == pytest.approx(spreads, abs=0.5)
-    (missed,) = (name for name in fit.names if (name.label, name.maturity) == ("Tight", 5))
+
+
+def test_a_name_whose_start_is_too_low_for_its_curve_is_listed(tmp_path):
+    (tmp_path / "names.csv").write_text("name,5Y,initial_level\nTight,10,0.8\n")
+    (fit,) = calib.calibrate(lattice_run(), names=tmp_path / "names.csv").dates
+    (missed,) = fit.names
+    assert not missed.matched
     assert missed.model == pytest.approx(price_name(fit.run, maturities=5, group="Tight").swaps[0].cds_bp)
 
 

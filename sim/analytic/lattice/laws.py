@@ -43,19 +43,21 @@ class Laws:
         return np.asarray(np.clip(self._step * np.arange(self.points)[:, None] - attach, 0, most) / (detach - attach))
 
     def mixed(self, chances: list[Floats], struck: list[float], link: Floats) -> Floats:
-        """From each sector's chances of default [node, group], and those of a jump of each sector and of the market."""
-        product = np.ones((len(link) + 1, self.points // 2 + 1), complex)
+        """From each sector's chances of default, [without or with a shared jump, node, group].
+
+        `struck` are the chances that each sector has jumped, and then that the market has.
+        """
+        product = np.ones((2, len(link), self.points // 2 + 1), complex)
         for sector, part, width, given, jump in zip(
             self._sectors, self._parts, self._widths, chances, struck, strict=False
         ):
-            # The last scenario is the default of all its names.
-            scenarios = np.vstack([np.clip(given, 0.0, 1.0), np.ones(len(part.names))])[..., None]
-            laws = np.zeros((len(scenarios), width))
-            _each_scenario(part, np.ascontiguousarray(scenarios), self._room, laws)
-            laws[:-1] = (1 - jump) * link @ laws[:-1] + jump * laws[-1]
-            product *= np.fft.rfft(laws, self.points) ** sector.copies
-        weights = np.append((1 - struck[-1]) * trees.node_chances(len(link) - 1), struck[-1])
-        law = np.fft.irfft(weights @ product, self.points)
+            laws = np.zeros((2, len(link), width))
+            scenarios = np.clip(given, 0.0, 1.0).reshape(-1, len(part.names), 1)
+            _each_scenario(part, scenarios, self._room, laws.reshape(-1, width))
+            laws[0] += jump * (laws[1] - laws[0])
+            product *= np.fft.rfft(link @ laws, self.points) ** sector.copies
+        mixed = [1 - struck[-1], struck[-1]] @ (trees.node_chances(len(link) - 1) @ product)
+        law = np.fft.irfft(mixed, self.points)
         return np.where(law > _NOISE, law, 0.0)
 
 

@@ -23,6 +23,7 @@ class Name(NamedTuple):
     times: Floats
     own: Floats  # of its own jump to default
     jumps: Floats  # of all three
+    exposure: Floats  # the chance that it has defaulted if its sector or the market has jumped
     excess: Floats  # of the whole over the group's `hazard`, where its own jumps would have to be negative
 
     def jump_hazard(self, time: Floats | float) -> Floats:
@@ -35,7 +36,13 @@ def place(market: LatticeMarket, group: LatticeNames, sector: str, horizon: floa
     ticks = TICKS * math.ceil(max(horizon, fitted) / lattice.step - 1e-9)
     times = np.arange(ticks + 1) * lattice.step / TICKS
     shared = as_curve(market.jump_intensity).integral(times) + as_curve(market.terms_of(sector)[1]).integral(times)
-    wanted = as_curve(group.hazard).integral(times) - shared
+    whole = as_curve(group.hazard).integral(times)
+    # A name that is safer than the shared jumps must sometimes escape them.
+    borne = np.cumsum(np.minimum(np.diff(shared, prepend=0.0), np.diff(whole, prepend=0.0)))
+    wanted, exposure = (
+        whole - borne,
+        np.divide(np.expm1(-borne), np.expm1(-shared), out=np.ones(ticks + 1), where=shared > 0),
+    )
 
     states = _states(lattice, group)
     survival = lattice.survival(ticks)[states]
@@ -47,7 +54,7 @@ def place(market: LatticeMarket, group: LatticeNames, sector: str, horizon: floa
     chances = np.array([below + 1 - height, height - below])
     left = wanted + np.log(np.maximum(chances @ survival[below : below + 2], 1e-300))
     own = np.maximum.accumulate(left)
-    return Name(states[below : below + 2], chances, times, own, own + shared, own - left)
+    return Name(states[below : below + 2], chances, times, own, own + borne, exposure, own - left)
 
 
 def _states(lattice: Lattice, group: LatticeNames) -> Ints:

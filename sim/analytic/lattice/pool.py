@@ -64,7 +64,7 @@ def _too_wide(run: LatticeRun, maturities: Floats) -> Iterator[str]:
         names = sum(group.names for group, gap in zip(run.pool, gaps, strict=True) if gap > _TOLERANCE)
         yield (
             f"{names:,} of the names are riskier than their hazard says, by up to about {1e4 * gaps.max():.1f}bp of "
-            "spread. The lattice and the shared jumps cost more than it allows, or its steps end before this maturity."
+            "spread. Its steps end before this maturity, or their initial_level is too low for it."
         ) * (names > 0)
 
 
@@ -119,7 +119,9 @@ def _snapshots(run: LatticeRun, sectors: list[Sector], steps: int) -> Iterator[S
         for sector in sectors:
             gradual = np.array([name.chances @ defaults[count][name.states] for name in sector.names])
             spared = np.exp([-name.own[TICKS * count] for name in sector.names])
-            chances.append(1 - spared * (1 - links[sector.correlation][count - 1] @ gradual.T))
+            alive = spared * (1 - links[sector.correlation][count - 1] @ gradual.T)
+            escapes = np.array([1 - name.exposure[TICKS * count] for name in sector.names])
+            chances.append(1 - np.stack([alive, escapes * alive]))
         struck = [
             -math.expm1(-as_curve(each).integral(time))
             for each in (*(s.jump_intensity for s in sectors), run.market.jump_intensity)

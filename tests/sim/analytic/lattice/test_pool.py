@@ -115,8 +115,11 @@ def test_tranche_losses_add_up_to_the_pools(run):
 
 def test_a_shared_jump_defaults_its_whole_sector_or_the_pool():
     sector, market = 0.02 * 5, 0.003 * 5
-    safe = {"recovery": 0.4, "hazard": 0, "initial_level": 3.3}
-    pool = [safe | {"names": 10, "sector": "banks"}, safe | {"names": 15, "sector": "mines"}]
+    safe = {"recovery": 0.4, "initial_level": 3.3}
+    pool = [
+        safe | {"names": 10, "sector": "banks", "hazard": 0.023},
+        safe | {"names": 15, "sector": "mines", "hazard": 0.003},
+    ]
     keys = {"market.sectors": [{"name": "banks", "jump_intensity": 0.02}], "market.jump_intensity": 0.003}
     counts = _counts(
         lattice_run({"levels": 30, "volatilities": [0.01], "jump_frequency": 0}, pool=pool, **NO_SHARED_JUMPS | keys)
@@ -126,8 +129,22 @@ def test_a_shared_jump_defaults_its_whole_sector_or_the_pool():
     )
 
 
-def test_names_that_cannot_be_as_safe_as_their_hazard_are_noted():
-    short, long = sim.price(lattice_run(market__jump_intensity={"until": [2, 5], "rates": [0, 0.05]})).index
+def test_names_that_are_safer_than_a_shared_jump_escape_it():
+    keys = {
+        "market.jump_intensity": 0.05,
+        "market.sector_jump_intensity": 0,
+        "pool.hazard": 0.01,
+        "pool.initial_level": 3.3,
+    }
+    struck, default = -np.expm1(-0.25), -np.expm1(-0.05)
+    exact = struck * stats.binom.pmf(np.arange(126), 125, default / struck) + (1 - struck) * np.eye(126)[0]
+    assert _counts(lattice_run({"levels": 30, "volatilities": [0.01], "jump_frequency": 0}, **keys)) == pytest.approx(
+        exact, abs=1e-11
+    )
+
+
+def test_names_that_outrun_their_hazard_are_noted():
+    short, long = sim.price(lattice_run(pool__hazard=0.01, contracts__index_maturities=[5, 10])).index
     assert not short.note
     assert "125 of the names are riskier" in long.note
 
