@@ -24,6 +24,7 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
 
+from sim.locks import try_lock
 from sim.version import source_digest
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -178,21 +179,13 @@ def _turn(path: Path) -> Iterator[None]:
 def _locked(lock: Path) -> Iterator[bool]:
     """Whether this process got the lock, which any death releases."""
     with lock.open("a") as file:
-        mine = True
+        mine: bool | None = True
         try:
-            try:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                # Its last holder may have removed the file after it was opened here.
-                mine = os.path.samestat(os.fstat(file.fileno()), lock.stat())
-            except (BlockingIOError, FileNotFoundError):
-                mine = False
-            except (OSError, ImportError):
-                raise OSError(0, "its file system has no locks") from None
+            if (mine := try_lock(file.fileno(), lock)) is None:
+                raise OSError(0, "its file system has no locks")
             yield mine
         finally:
-            if mine:
+            if mine is not False:
                 with suppress(OSError):
                     lock.unlink()
 

@@ -1,12 +1,13 @@
 """A lock file that names its holder, and that any death releases."""
 
-import fcntl
 import os
 import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from sim.locks import try_lock
 
 _DYING_SECONDS = 3.0  # for the killed predecessor of a requeued job
 
@@ -22,7 +23,7 @@ def locked(path: Path) -> Iterator[bool]:
     while True:
         descriptor = _open(path)
         try:
-            if (mine := _take(descriptor, path)) is None:
+            if (mine := try_lock(descriptor, path)) is None:
                 with suppress(OSError):
                     path.unlink()
                 break
@@ -38,7 +39,7 @@ def locked(path: Path) -> Iterator[bool]:
         finally:
             # Asked again, because a signal may have come between getting the lock and noting it.
             with suppress(OSError):
-                if _take(descriptor, path):
+                if try_lock(descriptor, path):
                     path.unlink()
             os.close(descriptor)
         time.sleep(0.05)
@@ -52,18 +53,6 @@ def _open(path: Path) -> int:
         if not path.exists():
             raise
         return os.open(path, os.O_RDONLY | os.O_NOFOLLOW)  # another user's, in a shared folder
-
-
-def _take(descriptor: int, path: Path) -> bool | None:
-    """None where there are no locks."""
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        # Its last holder may have removed the file after it was opened here.
-        return os.path.samestat(os.fstat(descriptor), path.stat())
-    except (BlockingIOError, FileNotFoundError):
-        return False
-    except OSError:
-        return None
 
 
 def _this_job() -> str:
