@@ -53,6 +53,9 @@ def main() -> None:
         for paths in JOB_PATHS:
             work = paths / sampler.design.block_paths * block / size
             wall = work / steady + serial + 4 * hop * math.log2(size)  # the threads and the task go down and up
+            # Each stage of the convergence record waits for the slowest rank, and for a tally.
+            stages = math.log(paths / sampler.design.block_paths / 16) / math.log(1.6)
+            wall += stages * (block + 2 * hop * math.log2(size) + save)
             report(f"PROJECTED efficiency of {paths:.0e} paths on {size:,} ranks", work / wall, f"{wall:,.0f} s")
 
 
