@@ -8,7 +8,7 @@ from calib.credit.unknowns import Barrier, Intensities, structural
 from calib.exact.fit import fit_exactly
 from calib.exact.one_tenor import fit_after_options
 from calib.names.fit import fit_names
-from calib.names.hazards import names_at_the_index, with_true_spreads
+from calib.names.hazards import names_at_the_index, with_index_checked
 from calib.quoted import CATASTROPHE
 from calib.recipe import Recipe
 from calib.study import Evidence
@@ -20,7 +20,7 @@ def fit_credit(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
     day = replace(day, quotes=tuple(quote for quote in day.quotes if quote not in day.left_out))
     index = [quote for quote in day.quotes if quote.is_index]
     if day.names and recipe.curves == "steps":
-        return with_true_spreads(_curves_first(day, recipe, workshop), day, recipe)
+        return _curves_first(day, recipe, workshop)
     if (
         day.run.usual_unknowns
         and isinstance(day.run.pool[0], HazardGroup)
@@ -28,7 +28,7 @@ def fit_credit(day: Evidence, recipe: Recipe, workshop: Workshop) -> CreditFit:
         and not any("hazard" in key for key in recipe.free)
     ):
         found = _curves_first(replace(day, names=names_at_the_index(day.run, index)), recipe, workshop, listed=False)
-        return with_true_spreads(found, day, recipe)
+        return with_index_checked(found)
     if not (day.quotes or day.names):
         return CreditFit(day.run)
     if not day.run.run.sampled:
@@ -45,8 +45,12 @@ def _curves_first(day: Evidence, recipe: Recipe, workshop: Workshop, listed: boo
     """The names' curves, and then any free keys, which leave those alone. Names that are not `listed` are made up."""
     found = fit_names(day, recipe, workshop)
     found = found if listed else replace(found, names=(), remarks=())
-    if not recipe.free or all(quote.is_index for quote in day.quotes):
+    if not recipe.free:
         return found
+    if all(quote.is_index for quote in day.quotes):
+        return replace(
+            found, remarks=[*found.remarks, f"No tranche is quoted, so these stay: {', '.join(recipe.free)}."]
+        )
     freed = fit_exactly(replace(day, run=found.run), recipe, workshop)
     remarks = [*found.remarks, *freed.remarks]
     return replace(freed, values={**freed.values, **found.values}, names=found.names, remarks=remarks, unknowns=None)

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import numpy as np
 
 from sim.analytic.black import implied_vols
-from sim.analytic.lattice.names import integrated_hazard
 from sim.analytic.lattice.stock import Stock
 from sim.analytic.lattice.variance import swap_strikes
 from sim.arrays import Floats
@@ -88,7 +87,7 @@ def price_name(
     firm = run.pool[number := _number_of(run, group)]
     stock = Stock(run, number, max(float(legs.times[-1]), tenors[-1]))
 
-    cds = _spreads_bp(legs, lambda at: np.exp(-integrated_hazard(firm, stock.name, at)), 1 - firm.recovery)
+    cds = _spreads_bp(legs, stock.survival, 1 - firm.recovery)
     eds = _spreads_bp(legs, lambda at: stock.above(barrier, at), payout)
     swaps = (
         Swaps(

@@ -13,7 +13,6 @@ class Model(NamedTuple):
     pricer: str
     options: str | None = None  # its function from a run, a maturity and strikes to a Smile
     options_need_pool: bool = False  # they are on a firm of the pool, and not on the market
-    hazards: str | None = None  # its function from a run and times to each group's integrated hazard, [time, group]
 
 
 DEFAULT_MODEL = "structural"
@@ -36,7 +35,6 @@ MODELS = {
         "sim.analytic.lattice.pool:price_pool",
         "sim.analytic.lattice.stock:equity_smile",
         options_need_pool=True,
-        hazards="sim.analytic.lattice.names:group_hazards",
     ),
 }
 

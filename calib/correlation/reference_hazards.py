@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pkgutil import resolve_name
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -20,7 +19,6 @@ from sim.models.run import HazardGroup, Run
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.pricing import price
-from sim.registry import MODELS
 from sim.results import ExpectedLosses, Result
 
 # From times to each group's integrated hazard, [time, group].
@@ -80,8 +78,6 @@ def index_hazards(run: Run, prices: Mapping[int, tuple[float, float]]) -> Hazard
 
 def relative_hazards(run: Run, times: Floats) -> Floats:
     """The groups' integrated hazards, [time, group]. Unless they are given, only their ratios are to be used."""
-    if place := MODELS[run.model].hazards:
-        return np.asarray(resolve_name(place)(run, times))
     if given := [group.hazard for group in run.pool if isinstance(group, HazardGroup)]:
         return np.column_stack([as_curve(hazard).integral(times) for hazard in given])
     if len(run.pool) == 1:

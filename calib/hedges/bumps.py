@@ -75,11 +75,11 @@ def _scaled(group: Group, factor: float, added: float, window: Window) -> Group:
     curve = as_curve(steps or 0.0)
     starts = np.array(sorted({0.0, *curve.knots, *window} - {math.inf}))
     rates, inside = curve.rate(starts), (starts >= window[0]) & (starts < window[1])
-    # The last step keeps its end, up to which the lattice meets a hazard.
-    end = steps.until[-1] if isinstance(steps, Steps) and steps.until[-1] > starts[-1] else float(starts[-1]) + 1
     moved = tuple(np.where(inside, factor * rates + added, rates).tolist())
     return group.model_copy(
-        update={group.curve_key: Steps.model_construct(until=(*starts[1:].tolist(), end), rates=moved)}
+        update={
+            group.curve_key: Steps.model_construct(until=(*starts[1:].tolist(), float(starts[-1]) + 1), rates=moved)
+        }
     )
 
 

@@ -1,23 +1,15 @@
-"""For models that are given each name's whole hazard: the index as their curve, and the spreads that come out."""
+"""For models that are given each name's whole hazard: the index as their curve."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pkgutil import resolve_name
 
 import numpy as np
 
 from calib.credit.fit import TOLERANCE_BP, CreditFit
-from calib.names.curves import Background
-from calib.names.quoted_names import QuotedNames
 from calib.observations import CreditQuote, Name
 from calib.quoted import exact_prices, misses_bp, price_of, rough_spread_bp
-from calib.recipe import Recipe
-from calib.study import Evidence
 from sim.models.run import HazardGroup, Run
 from sim.models.steps import as_curve
-from sim.registry import MODELS
-
-_TOO_RISKY = "The model cannot make it so safe. If it has a place in the model of its own, move or remove that."
 
 
 def names_at_the_index(run: Run, index: Sequence[CreditQuote]) -> tuple[Name, ...]:
@@ -32,21 +24,9 @@ def names_at_the_index(run: Run, index: Sequence[CreditQuote]) -> tuple[Name, ..
     )
 
 
-def with_true_spreads(found: CreditFit, day: Evidence, recipe: Recipe) -> CreditFit:
-    """A model may be unable to keep a name as safe as its hazard says."""
-    if not (place := MODELS[found.run.model].hazards):
-        return found
-    if found.names:
-        names, known = QuotedNames(day, recipe), iter(found.names)
-        hazards = resolve_name(place)(found.run, names.curves.times).T[names.groups]
-        spreads = names.curves.legs(np.zeros(names.market.shape), Background(hazards))[0]
-        rows = names.rows(found.run, names.targets(Background())[0], spreads, lambda name, tenor, wide: _TOO_RISKY)
-        # One that was already missed keeps its cause.
-        found = replace(found, names=[replace(row, note=next(known).note or row.note) for row in rows])
+def with_index_checked(found: CreditFit) -> CreditFit:
     prices, index = exact_prices(found.run), [quote for quote in found.fitted if quote.is_index]
-    if day.names and recipe.adjust == "none":
-        return found
     missed = [quote for quote, miss in zip(index, misses_bp(index, prices), strict=True) if abs(miss) > TOLERANCE_BP]
-    cause = "Some names are riskier in the model than their hazards say, or the curve falls too steeply."
+    cause = "The shorter quotes already cost more, so a step of the hazard would be negative."
     matched = {quote: price_of(quote, prices) for quote in index}
     return replace(found, on_fit_numbers=matched, unmatched=dict.fromkeys(missed, cause))

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import product
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -83,7 +83,14 @@ def _pool_keys() -> dict[str, list[TypeAdapter[Any]]]:
 @cache
 def _text_keys() -> list[str]:
     fields = (get_args(run_class(model).model_fields["pool"].annotation)[0].model_fields for model in MODELS)
-    return sorted({key for each in fields for key, field in each.items() if field.annotation == str | None})
+    return sorted(
+        {
+            key
+            for each in fields
+            for key, field in each.items()
+            if field.annotation == str | None or get_origin(field.annotation) is Literal
+        }
+    )
 
 
 def _texts(table: Table) -> dict[tuple[str, int], dict[str, str]]:
@@ -100,7 +107,9 @@ def _texts(table: Table) -> dict[tuple[str, int], dict[str, str]]:
 def _label(table: Table) -> Column | None:
     """Failing a column of names, the first if it is nothing else."""
     first = table.columns[0]
-    return table.column("name") or (first if first.key is None and _tenor(first.header) is None else None)
+    return table.column("name") or (
+        first if first.key in (None, *_text_keys()) and _tenor(first.header) is None else None
+    )
 
 
 def _accepts(check: TypeAdapter[Any], value: float) -> bool:

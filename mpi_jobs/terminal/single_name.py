@@ -39,4 +39,8 @@ def print_name(run: Run, found: NamePrices) -> None:
         ],
         left=0,
     )
+    if min(row.maturity for row in found.options) < 1:
+        print_text(
+            "Options under a year are coarse on the default grid. Raise market.lattice.levels until they settle."
+        )
     print_text(run.notes)

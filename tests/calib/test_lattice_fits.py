@@ -7,7 +7,6 @@ import pytest
 
 import calib
 import sim
-from sim.lattice import price_name
 from tests.calib.quote_files import quote_row, write_quotes
 from tests.sim.analytic.lattice.lattice_runs import lattice_run
 
@@ -46,12 +45,10 @@ def test_each_name_has_its_cds_curve_and_its_sector(tmp_path):
         assert [quote.spread_bp for quote in sim.price(alone).index] == pytest.approx(spreads, abs=0.5)
 
 
-def test_a_name_whose_start_is_too_low_for_its_curve_is_listed(tmp_path):
-    (tmp_path / "names.csv").write_text("name,5Y,initial_level\nTight,10,0.8\n")
-    (fit,) = calib.calibrate(lattice_run(), names=tmp_path / "names.csv").dates
-    (missed,) = fit.names
-    assert not missed.matched
-    assert missed.model == pytest.approx(price_name(fit.run, maturities=5, group="Tight").swaps[0].cds_bp)
+def test_a_first_column_of_sectors_labels_its_groups_and_an_outlook_is_read(tmp_path):
+    (tmp_path / "names.csv").write_text("sector,outlook,tenor,spread\nBanks,negative,3Y,80\nBanks,negative,5Y,90\n")
+    (group,) = calib.calibrate("albanese-vidler-hy", names=tmp_path / "names.csv").dates[0].run.pool
+    assert (group.label, group.sector, group.outlook) == ("Banks", "Banks", "negative")
 
 
 def test_a_sector_column_is_no_mistake_in_another_model(tmp_path):

@@ -1,7 +1,6 @@
 """Each name's place on the lattice, and the jump to default of its own that completes its hazard: (6) and (14)."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,9 @@ import numpy as np
 from sim.analytic.lattice.shared import TICKS, Lattice, lattice_of
 from sim.arrays import Floats, Ints
 from sim.models.lattice import LatticeMarket, LatticeNames, LatticeRun
-from sim.models.steps import Steps, as_curve
+from sim.models.steps import as_curve
 
-_FEWEST_YEARS = 5.0  # for which a hazard is met
+START_YEARS = 5.0  # of a hazard, which decide a name's start in a pool
 _ROUNDING = 1e-13
 
 
@@ -21,44 +20,48 @@ class Name(NamedTuple):
     states: Ints
     chances: Floats
     times: Floats
+    gradual: Floats  # of the lattice alone
     own: Floats  # of its own jump to default
     jumps: Floats  # of all three
-    exposure: Floats  # the chance that it has defaulted if its sector or the market has jumped
-    excess: Floats  # of the whole over the group's `hazard`, where its own jumps would have to be negative
+    # Where the shared jumps or the lattice cost more than the hazard, only these shares of their defaults count.
+    shared_share: Floats
+    gradual_share: Floats
 
     def jump_hazard(self, time: Floats | float) -> Floats:
         return np.asarray(np.interp(time, self.times, self.jumps))
 
 
-def place(market: LatticeMarket, group: LatticeNames, sector: str, horizon: float) -> Name:
+def place(market: LatticeMarket, group: LatticeNames, sector: str, horizon: float, fitted: float = START_YEARS) -> Name:
+    """Its start suits its hazard for `fitted` years."""
     lattice = lattice_of(market)
-    fitted = max(_FEWEST_YEARS, min(group.hazard.until[-1], 50.0) if isinstance(group.hazard, Steps) else 0.0)
     ticks = TICKS * math.ceil(max(horizon, fitted) / lattice.step - 1e-9)
     times = np.arange(ticks + 1) * lattice.step / TICKS
     shared = as_curve(market.jump_intensity).integral(times) + as_curve(market.terms_of(sector)[1]).integral(times)
     whole = as_curve(group.hazard).integral(times)
-    # A name that is safer than the shared jumps must sometimes escape them.
-    borne = np.cumsum(np.minimum(np.diff(shared, prepend=0.0), np.diff(whole, prepend=0.0)))
-    wanted, exposure = (
-        whole - borne,
-        np.divide(np.expm1(-borne), np.expm1(-shared), out=np.ones(ticks + 1), where=shared > 0),
-    )
+    of_shared, shared_share = _borne(shared, whole)
 
     states = _states(lattice, group)
     survival = lattice.survival(ticks)[states]
     if group.initial_level is None:
-        height = _lowest_start(survival[:, times < fitted + times[1] - 1e-9], np.diff(wanted))
+        height = _lowest_start(survival[:-1, times < fitted + times[1] - 1e-9], np.diff(whole - of_shared))
     else:
         height = float(np.interp(group.initial_level, lattice.prices[states], np.arange(len(states))))
     below = min(int(height), len(states) - 2)
     chances = np.array([below + 1 - height, height - below])
-    left = wanted + np.log(np.maximum(chances @ survival[below : below + 2], 1e-300))
-    own = np.maximum.accumulate(left)
-    return Name(states[below : below + 2], chances, times, own, own + borne, exposure, own - left)
+    gradual = -np.log(np.clip(chances @ survival[below : below + 2], 1e-300, 1.0))
+    of_gradual, gradual_share = _borne(gradual, whole - of_shared)
+    own = whole - of_shared - of_gradual
+    return Name(states[below : below + 2], chances, times, gradual, own, own + of_shared, shared_share, gradual_share)
+
+
+def _borne(hazard: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+    """The part of a hazard that fits within another in every tick, and the share of its defaults that this makes."""
+    part = np.cumsum(np.minimum(np.diff(hazard, prepend=0.0), np.diff(allowed, prepend=0.0)))
+    return part, np.divide(np.expm1(-part), np.expm1(-hazard), out=np.ones(len(part)), where=hazard > 0)
 
 
 def _states(lattice: Lattice, group: LatticeNames) -> Ints:
-    """Those of the group's outlook and regime, up to a third of the top."""
+    """Those of the group's outlook and regime, to just beyond a third of the top."""
     regimes = len(lattice.dynamics.volatilities)
     regime = {"low": 0, "medium": regimes // 2, "high": regimes - 1}[group.regime]
     outlook = lattice.dynamics.outlooks - 1 if group.outlook == "negative" else 0
@@ -80,10 +83,6 @@ def _lowest_start(survival: Floats, allowed: Floats) -> float:
     return below + float((low / (low - high)).max())
 
 
-def integrated_hazard(group: LatticeNames, name: Name, times: Floats) -> Floats:
-    return np.asarray(as_curve(group.hazard).integral(times) + np.interp(times, name.times, name.excess))
-
-
 def placed(run: LatticeRun, horizon: float) -> dict[tuple[str, int], Name]:
     """By sector and group. Sectors that jump alike place a group alike."""
     known: dict[tuple[object, ...], Name] = {}
@@ -95,11 +94,3 @@ def placed(run: LatticeRun, horizon: float) -> dict[tuple[str, int], Name]:
                 known[n, jumps] = place(run.market, run.pool[n], sector, horizon)
             found[sector, n] = known[n, jumps]
     return found
-
-
-def group_hazards(run: LatticeRun, times: Sequence[float] | Floats) -> Floats:
-    """The integrated hazards that the groups really have, [time, group]."""
-    times, members, survival = np.asarray(times, float), run.members, np.zeros((len(times), len(run.pool)))
-    for (sector, n), name in placed(run, float(times.max())).items():
-        survival[:, n] += members[sector][n] / run.pool[n].names * np.exp(-integrated_hazard(run.pool[n], name, times))
-    return np.asarray(-np.log(np.maximum(survival, 1e-300)))

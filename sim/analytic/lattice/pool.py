@@ -5,25 +5,22 @@ Given its sector's node, a name is independent of the others, (33). Given the ma
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from sim.analytic.lattice import trees
 from sim.analytic.lattice.laws import Laws, Sector
-from sim.analytic.lattice.names import group_hazards, integrated_hazard, placed
+from sim.analytic.lattice.names import placed
 from sim.analytic.lattice.shared import TICKS, lattice_of
 from sim.analytic.mixture import Snapshot, exposure
 from sim.analytic.pricing import price_snapshots
-from sim.arrays import Floats
+from sim.analytic.step_integrals import integrals_of
 from sim.contracts.legs import LOSS, WRITE_DOWN
 from sim.models.lattice import LatticeRun
 from sim.models.steps import as_curve
-from sim.results import Quote, Result
+from sim.results import Result
 from sim.session import Session
-
-_TOLERANCE = 0.5e-4  # of a name's spread
 
 
 def price_pool(run: LatticeRun, session: Session) -> Result:
@@ -31,12 +28,16 @@ def price_pool(run: LatticeRun, session: Session) -> Result:
     steps = math.ceil(max(row.schedule.bounds[-1] for row in run.contracts.rows) / step - 1e-9)
     sectors = _sectors(run, steps * step)
     on_dates = list(_snapshots(run, sectors, steps))
-    expected = _ExpectedLoss(run, sectors)
+    hazards_at = integrals_of([group.hazard for group in run.pool])
+    severities = run.name_weights * [group.names * (1 - group.recovery) for group in run.pool]
+
+    def expected(time: float) -> float:
+        return float(-np.expm1(-hazards_at(time)) @ severities) if time else 0.0
 
     def snapshot_at(time: float) -> Snapshot:
         """Between two dates of the trees: the mixture of their laws that has the pool's expected loss."""
         later = min(max(math.ceil(time / step - 1e-9), 1), steps)
-        before, now, after = expected(np.array([(later - 1) * step, time, later * step]))
+        before, now, after = map(expected, ((later - 1) * step, time, later * step))
         share = min(max((now - before) / (after - before), 0.0), 1.0) if after > before else 1.0
         first, second = on_dates[later - 1 : later + 1]
         return Snapshot(
@@ -45,27 +46,7 @@ def price_pool(run: LatticeRun, session: Session) -> Result:
             first.step,
         )
 
-    result = price_snapshots(run, snapshot_at, {"states": len(lattice_of(run.market).prices), "tree_steps": steps})
-    if not any(name.excess.max() > _TOLERANCE / 10 for sector in sectors for name in sector.names):
-        return result
-    maturities = sorted({quote.maturity for quote in result.index + result.tranches})
-    notes = dict(zip(maturities, _too_wide(run, np.array(maturities)), strict=True))
-
-    def noted(quotes: tuple[Quote, ...]) -> tuple[Quote, ...]:
-        return tuple(replace(quote, note=quote.note or notes[quote.maturity]) for quote in quotes)
-
-    return replace(result, index=noted(result.index), tranches=noted(result.tranches))
-
-
-def _too_wide(run: LatticeRun, maturities: Floats) -> Iterator[str]:
-    given = np.column_stack([as_curve(group.hazard).integral(maturities) for group in run.pool])
-    severities = np.array([1 - group.recovery for group in run.pool])
-    for gaps in (group_hazards(run, maturities) - given) * severities / maturities[:, None]:
-        names = sum(group.names for group, gap in zip(run.pool, gaps, strict=True) if gap > _TOLERANCE)
-        yield (
-            f"{names:,} of the names are riskier than their hazard says, by up to about {1e4 * gaps.max():.1f}bp of "
-            "spread. Its steps end before this maturity, or their initial_level is too low for it."
-        ) * (names > 0)
+    return price_snapshots(run, snapshot_at, {"states": len(lattice_of(run.market).prices), "tree_steps": steps})
 
 
 def _sectors(run: LatticeRun, horizon: float) -> list[Sector]:
@@ -78,27 +59,6 @@ def _sectors(run: LatticeRun, horizon: float) -> list[Sector]:
         groups, counts = np.array(list(members.items())).T.copy()
         found[key] = Sector(groups, counts, [names[sector, n] for n in members], *terms, twin.copies + 1 if twin else 1)
     return list(found.values())
-
-
-class _ExpectedLoss:
-    """Of the pool, at any times. Every hazard is linear between its knots, which these are."""
-
-    def __init__(self, run: LatticeRun, sectors: list[Sector]) -> None:
-        held = [
-            (n, count * s.copies, name)
-            for s in sectors
-            for n, count, name in zip(s.groups, s.counts, s.names, strict=True)
-        ]
-        weights, knots = run.name_weights, [knot for group in run.pool for knot in as_curve(group.hazard).knots]
-        self._severities = np.array([count * weights[n] * (1 - run.pool[n].recovery) for n, count, _ in held])
-        self._times = np.union1d(max((name.times for *_, name in held), key=len), knots)
-        self._hazards = np.column_stack([integrated_hazard(run.pool[n], name, self._times) for n, _, name in held])
-
-    def __call__(self, times: Floats) -> Floats:
-        places = np.interp(times, self._times, np.arange(len(self._times)))
-        below = np.minimum(places.astype(int), len(self._times) - 2)
-        hazards = self._hazards[below] + (places - below)[:, None] * (self._hazards[below + 1] - self._hazards[below])
-        return np.asarray(-np.expm1(-hazards) @ self._severities)
 
 
 def _snapshots(run: LatticeRun, sectors: list[Sector], steps: int) -> Iterator[Snapshot]:
@@ -115,12 +75,14 @@ def _snapshots(run: LatticeRun, sectors: list[Sector], steps: int) -> Iterator[S
     links = {rho: list(islice(trees.linked_nodes(rho), steps)) for rho in correlations}
     defaults = lattice.conditional_defaults(steps)
     for count in range(1, steps + 1):
-        time, chances = count * lattice.step, []
+        time, tick, chances = count * lattice.step, TICKS * count, []
         for sector in sectors:
-            gradual = np.array([name.chances @ defaults[count][name.states] for name in sector.names])
-            spared = np.exp([-name.own[TICKS * count] for name in sector.names])
+            gradual = np.array(
+                [name.gradual_share[tick] * name.chances @ defaults[count][name.states] for name in sector.names]
+            )
+            spared = np.exp([-name.own[tick] for name in sector.names])
             alive = spared * (1 - links[sector.correlation][count - 1] @ gradual.T)
-            escapes = np.array([1 - name.exposure[TICKS * count] for name in sector.names])
+            escapes = np.array([1 - name.shared_share[tick] for name in sector.names])
             chances.append(1 - np.stack([alive, escapes * alive]))
         struck = [
             -math.expm1(-as_curve(each).integral(time))

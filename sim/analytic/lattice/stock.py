@@ -5,12 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from sim.analytic.lattice.names import place
+from sim.analytic.lattice.names import START_YEARS, place
 from sim.analytic.lattice.shared import lattice_of
 from sim.analytic.smile import Smile
 from sim.arrays import Floats
 from sim.errors import InputError
 from sim.models.lattice import LatticeRun
+from sim.models.steps import Steps, as_curve
+from sim.schema import MAX_YEARS
 
 _EXERCISE_YEARS, _WATCH_YEARS = 3 / 365, 1 / 365  # the longest gaps between two looks at the price
 _STAGGERS = 8
@@ -21,9 +23,20 @@ class Stock:
 
     def __init__(self, run: LatticeRun, group: int, horizon: float) -> None:
         firm, self.market, self.lattice = run.pool[group], run.market, lattice_of(run.market)
-        self.name = place(run.market, firm, firm.sector or "1", horizon)
+        # A share cannot escape its own fall to 0, so the start must suit all of the hazard's steps.
+        end = min(firm.hazard.until[-1], MAX_YEARS) if isinstance(firm.hazard, Steps) else 0.0
+        self.name, self._hazard = (
+            place(run.market, firm, firm.sector or "1", horizon, max(end, START_YEARS)),
+            firm.hazard,
+        )
         self.start = np.eye(len(self.lattice.prices))[self.name.states]
         self._prices = self.lattice.prices / self.lattice.prices[self.name.states, None]  # [start, state]
+
+    def survival(self, times: Floats) -> Floats:
+        """That of its hazard, unless the lattice alone costs more."""
+        name, hazard = self.name, as_curve(self._hazard)
+        excess = name.gradual + name.jumps - hazard.integral(name.times)
+        return np.asarray(np.exp(-hazard.integral(times) - np.interp(times, name.times, excess)))
 
     def forward(self, time: float) -> float:
         return math.exp(float(self.market.curve.integral(time)) - self.market.dividend_yield * time)
@@ -42,6 +55,8 @@ class Stock:
         law, prices = self.law(maturity) * self.name.chances[:, None], self.growth(maturity) * self._prices
         discount, gains = float(self.market.curve.discount(maturity)), prices - strikes[:, None, None]
         calls, puts = (discount * (law * np.maximum(sign * gains, 0)).sum(axis=(1, 2)) for sign in (1, -1))
+        # A price that reaches the top goes on growing at the riskless rate, which the lattice cannot show.
+        calls += discount * (self.forward(maturity) - (law * prices).sum()) * (strikes < prices.max(axis=1).min())
         density, levels = np.zeros(len(strikes)), len(self.lattice.grid) - 1
         for chances, grid in zip(law[:, 1:], prices[:, : levels + 1], strict=True):
             heights = chances.reshape(-1, levels).sum(axis=0) / np.gradient(grid)[1:]
@@ -61,9 +76,17 @@ class Stock:
             discount = self.market.curve.discount(end) / self.market.curve.discount(start)
             return np.asarray(discount * (spared * moved + (1 - spared) * on_default))
 
-        values = exercised(maturity)  # [state, start, strike]
+        def kept_at_the_top(time: float) -> Floats:
+            """A call on a price that grows on from there, held to the end."""
+            spot = self.growth(time) * self._prices.T[top, :, None]
+            carry = math.exp(-self.market.dividend_yield * (maturity - time))
+            return np.asarray(carry * spot - held(strikes, np.zeros(1), time, maturity))
+
+        values, top = exercised(maturity), self.lattice.prices == self.lattice.grid[-1]  # [state, start, strike]
         for end, start in pairwise(times):
             values = np.maximum(held(np.tensordot(move, values, 1), values[0], start, end), exercised(start))
+            if sign > 0:
+                values[top] = np.maximum(values[top], kept_at_the_top(start))
         first = np.einsum("as,sak->ak", self.lattice.propagator.moments(self.start, max(times[-1], 0.0))[0], values)
         now = np.maximum(held(first, values[0], 0.0, times[-1]), sign * (1 - strikes))
         return np.asarray(self.name.chances @ now)

@@ -52,6 +52,7 @@ def test_the_jump_to_default_factors_out():
     jump = np.outer(jump.sum(axis=1), jump[0]) - jump
     assert np.abs(stock.lattice.rates @ jump - jump @ stock.lattice.rates).max() < 1e-13
     whole = expm(2 * stock.lattice.rates + stock.name.jump_hazard(2.0) * jump)
+    assert expm(2 * stock.lattice.rates) @ expm(stock.name.jump_hazard(2.0) * jump) == pytest.approx(whole, abs=1e-13)
     assert stock.law(2.0) == pytest.approx(stock.start @ whole, abs=1e-5)  # the error of steps of an hour
     assert stock.name.chances @ stock.law(2.0)[:, 0] == pytest.approx(
         -np.expm1(-2 * hazard), abs=2**14 * 2.3e-16

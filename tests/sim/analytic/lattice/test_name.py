@@ -35,9 +35,19 @@ def test_the_discounted_stock_is_a_martingale_and_parity_holds():
     stock, strikes = Stock(run, 0, 5.0), np.array([1e-9, 0.5, 1.0, 2.0])
     for years in 0.3, 5.0:
         smile = stock.european(years, strikes)
-        # Only what reaches the top price, where the stock stops growing, is lost.
+        # Only what reaches the top price, where the lattice stops growing, is lost.
+        mean = stock.name.chances @ (stock.law(years) @ stock.lattice.prices / stock.lattice.prices[stock.name.states])
+        assert smile.discount * stock.growth(years) * mean == pytest.approx(np.exp(-0.02 * years), abs=1e-7)
         assert smile.calls - smile.puts == pytest.approx(np.exp(-0.02 * years) - strikes * smile.discount, abs=1e-7)
     assert stock.name.jump_hazard(5.0) > 0.05  # so the jump to default is tested too
+
+
+def test_a_safe_name_that_outgrows_the_grid_keeps_parity_and_is_not_called_early():
+    (option,) = price_name(lattice_run(pool__hazard=0.002), maturities=20).options
+    assert option.call - option.put == pytest.approx(-np.expm1(-20 * RATE), abs=1e-9)
+    assert option.american_call == pytest.approx(
+        option.call, abs=1e-3
+    )  # the growth of half a gap between looks, at most
 
 
 def test_prices_converge_to_black_and_scholes():

@@ -31,7 +31,13 @@ def test_the_nodes_add_up_to_each_names_own_law(correlation):
     down, up = lattice.branches
     assert min(down.min(), up.min()) >= 0
     assert np.abs([down.sum(axis=1) - 1, up.sum(axis=1) - 1]).max() < 1e-12
+    laws = [np.eye(len(down))[12]]  # (26): at each node, with the node's chance
+    for _ in range(steps):
+        laws = [(a @ down + b @ up) / 2 for a, b in zip([*laws, 0 * laws[0]], [0 * laws[0], *laws], strict=True)]
     link = next(islice(trees.linked_nodes(correlation), steps - 1, None))
+    given_sector = link @ (np.array(laws) / trees.node_chances(steps)[:, None])
+    whole = lattice.propagator.moments(np.eye(len(down))[12], steps / 4)[0]
+    assert trees.node_chances(steps) @ given_sector == pytest.approx(whole, abs=1e-12)
     by_sector_node = lattice.conditional_defaults(steps)[steps] @ link.T
     assert by_sector_node @ trees.node_chances(steps) == pytest.approx(
         1 - lattice.survival(TICKS * steps)[:, -1], abs=1e-12
@@ -43,7 +49,7 @@ def test_a_small_pool_is_a_sum_over_every_path_of_every_tree():
     keys = {
         "market.sector_count": 2,
         "pool.names": 4,
-        "pool.hazard": 0,
+        "pool.hazard": 0.9,
         "pool.initial_level": 0.2,
         "contracts": {"index_maturities": [0.75]},
     }
@@ -51,6 +57,7 @@ def test_a_small_pool_is_a_sum_over_every_path_of_every_tree():
     name, moves = place(run.market, run.pool[0], "1", 1.0), lattice_of(run.market).branches
     paths = list(product((0, 1), repeat=3))
     defaults = np.array([name.chances @ (moves[a] @ moves[b] @ moves[c])[name.states, 0] for a, b, c in paths])
+    defaults = 1 - (1 - defaults) * np.exp(-0.9 * 0.75) / (1 - defaults.mean())  # its own jumps make up the rest
 
     def given(correlation):
         """[node of the upper tree, path of the lower]"""
@@ -143,10 +150,15 @@ def test_names_that_are_safer_than_a_shared_jump_escape_it():
     )
 
 
-def test_names_that_outrun_their_hazard_are_noted():
-    short, long = sim.price(lattice_run(pool__hazard=0.01, contracts__index_maturities=[5, 10])).index
-    assert not short.note
-    assert "125 of the names are riskier" in long.note
+def test_the_hazard_is_met_at_any_maturity_and_its_later_steps_move_no_earlier_price():
+    keys = {"contracts.index_maturities": [5, 7.1, 30], "market.sector_correlation": 0.8}
+    flat, falling = (
+        sim.price(lattice_run(pool__hazard={"until": [5, 10], "rates": [0.05, x]}, **keys)) for x in (0.05, 0.01)
+    )
+    assert [q.expected_loss for q in flat.index] == pytest.approx(
+        -0.6 * np.expm1(-0.05 * np.array([5, 7.1, 30])), rel=1e-9
+    )
+    assert [q.protection for q in falling.tranches] == pytest.approx([q.protection for q in flat.tranches], rel=1e-9)
 
 
 @pytest.mark.parametrize(
