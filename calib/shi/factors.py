@@ -40,6 +40,8 @@ def fit_factors(market: Prices, firms: Mapping[str, Leverage]) -> tuple[float, F
     indices = {label: np.array([market[day] for day in firm.dates]) for label, firm in firms.items()}
     if any(index.std() <= 1e-3 * index.mean() for index in indices.values()):
         raise InputError("the market hardly moves in the window. Check its series, or raise --years.")
+    if not any(np.ptp(firm.values) for firm in firms.values()):
+        raise InputError("no firm's leverage moves in the window. Check that its prices or options differ by date.")
     slopes = {label: _slope(indices[label], firm.values)[0] for label, firm in firms.items()}
     # M varies as much as the mean firm's X, which makes a loading a correlation for that firm.
     divisor = float(levels.std() / np.mean([firm.values.std() for firm in firms.values()]))

@@ -79,3 +79,13 @@ def test_bad_prices_are_refused(tmp_path, prices, message):
     (tmp_path / "sheets.csv").write_text("name,debt,market_equity\nA,40,30\n")
     with pytest.raises(sim.InputError, match=message):
         calib.factor_loadings(prices=tmp_path / "prices.csv", balance_sheets=tmp_path / "sheets.csv")
+
+
+def test_options_that_never_change_are_refused(tmp_path):
+    days, smile = range(10, 24), {0.8: 0.503, 1.0: 0.47, 1.2: 0.446}
+    (tmp_path / "prices.csv").write_text("date,market,A\n" + "".join(f"2011-10-{d},{d},{d + d % 3}\n" for d in days))
+    (tmp_path / "vols").mkdir()
+    rows = [f"2011-10-{day},0.25,{strike},{vol}\n" for day in days for strike, vol in smile.items()]
+    (tmp_path / "vols" / "A.csv").write_text("date,maturity,moneyness,vol\n" + "".join(rows))
+    with pytest.raises(sim.InputError, match="no firm's leverage moves"):
+        calib.factor_loadings(prices=tmp_path / "prices.csv", options=tmp_path / "vols")
