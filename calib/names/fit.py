@@ -125,8 +125,9 @@ def _simulated(
         run, middles = structural(credit.run), curves.knots - np.diff(curves.knots, prepend=0) / 2
         rates = np.array([as_curve(run.pool[n].jump_intensity).rate(middles) for n in names.groups])
         correction.renew(run, rates)
-        # The last part of the adjustment, made on the pool's own paths.
-        targets = targets + curves.legs(rates, correction.background(run))[0] - before
+        # The last part of the adjustment, made on the pool's own paths. A move that misses the index is no adjustment.
+        if not any(quote.is_index for quote in credit.unmatched):
+            targets = targets + curves.legs(rates, correction.background(run))[0] - before
     spreads = curves.legs(rates, correction.background(run))[0]
     rows = names.rows(run, targets, spreads, partial(_cause, run, rates), correction.errors)
     return replace(credit, values=names.keys(rates) | dict(credit.values), remarks=remarks, names=rows)
