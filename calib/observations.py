@@ -73,7 +73,8 @@ class Name:
 class Dated(Generic[T]):
     """A table's rows by date, each in an order that does not depend on the file's.
 
-    A date with a bad row is in `problems`, with the message, and not in `rows`. `remarks` tell of rows left out.
+    A date with a bad row is in `problems`, with the message, and not in `rows`. `remarks` tell of rows left out
+    or in doubt.
     """
 
     source: str

@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,7 +41,25 @@ def read_quotes(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> Dat
         day: tuple(sorted((e.record for e in entries), key=lambda q: (not q.is_index, q.maturity, q.attach, q.detach)))
         for day, entries in found.items()
     }
-    return Dated(name, rows, problems, remarks(table, reader.left_out))
+    return Dated(name, rows, problems, (*remarks(table, reader.left_out), *_upfronts_as_spreads(table, found)))
+
+
+def _upfronts_as_spreads(table: Table, found: Mapping[Day, Sequence[Entry[CreditQuote]]]) -> list[str]:
+    """The first loss cannot pay less than a contract that reaches higher, so such a spread is likely an upfront."""
+    doubts = []
+    for entries in found.values():
+        running = [entry for entry in entries if entry.record.upfront_pct is None]
+        for entry in running:
+            equity = entry.record
+            above = [e.record for e in running if e.record.maturity == equity.maturity]
+            wider = [quote for quote in above if quote.detach > equity.detach and quote.running_bp > equity.running_bp]
+            if equity.attach == 0 and wider:
+                doubts.append(
+                    f"{table.place}: row {entry.row.number}: {entry.name} is read as a spread of "
+                    f"{equity.running_bp:g}bp, which is less than the {wider[0].running_bp:g}bp of the "
+                    f"{wider[0].name}. If it is an upfront, mark it as one and give its coupon."
+                )
+    return doubts[:1]
 
 
 def _is_label(header: str) -> bool:

@@ -126,6 +126,13 @@ def test_dates_under_a_blank_header_and_a_stray_column(csv):
     assert only(read_quotes(csv(f"level,{HEADER}49,{ROW}"))) == QUOTES[2:]
 
 
+def test_an_equity_spread_that_looks_like_an_upfront_gets_a_note(csv):
+    rows = "maturity,tranche,spread_bp\n5,Index,49\n5,0-3%,{}\n5,3-7%,117.5\n10,3-7%,2000\n"
+    (note,) = read_quotes(csv(rows.format(41.1))).remarks
+    assert all(words in note for words in ("row 3", "41.1bp", "49bp", "upfront"))
+    assert not read_quotes(csv(rows.format(1700))).remarks
+
+
 def test_a_missing_maturity_is_not_assumed(csv):
     with pytest.raises(InputError, match=r"no maturity column.*Add one"):
         read_quotes(csv("date,attach_pct,detach_pct,market\n2005-12-05,3,7,117.5\n"))
