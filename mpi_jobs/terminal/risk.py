@@ -19,10 +19,14 @@ def print_risk(risk: Risk, as_json: bool) -> None:
         return
     print_result(risk.result)
     _print_deltas(risk.tranches)
-    for maturity in dict.fromkeys(tranche.maturity for tranche in risk.tranches or risk.index):
+    title = f"Sensitivities of protection bought on an outstanding {NOTIONAL:,.0f}"
+    maturities = dict.fromkeys(tranche.maturity for tranche in risk.tranches or risk.index)
+    for maturity in maturities:
         contracts = [each for each in risk.index + risk.tranches if each.maturity == maturity]
-        title = f"Sensitivities of protection bought on an outstanding {NOTIONAL:,.0f}, at {maturity:.4g} years"
-        _print_sensitivities(title, [(contract_name(each.attach, each.detach), each) for each in contracts], NOTIONAL)
+        named = [(contract_name(each.attach, each.detach), each) for each in contracts]
+        _print_sensitivities(f"{title}, at {maturity:.4g} years", named, NOTIONAL)
+    others = [(f"{each.maturity:.4g}y", each) for each in risk.index if each.maturity not in maturities]
+    _print_sensitivities(f"{title}, on the index's other maturities", others, NOTIONAL)
     if risk.total:
         names = [short_label(held.position.label) if held.position else "" for held in risk.positions]
         holdings = [*((name or f"#{n + 1}", risk.positions[n]) for n, name in enumerate(names)), ("Total", risk.total)]

@@ -21,4 +21,5 @@ def test_ranks_give_the_digits_of_one_thread_and_a_table(shell, small_run):
 def test_the_readable_table_and_a_refusal(cli):
     text = cli.run(*RISK, "--position", "sell,10m,0-15,1", "--sensitivities", "dv01").stdout
     assert all(words in text for words in ("Total", "DV01, per bp at 0.5 years", "500,000", "scaled by 5% each way"))
+    assert "0.5y" in text.partition("the index's other maturities")[2]
     assert "recovery" in cli.refusal(*RISK, "--sensitivities", "recovry")
