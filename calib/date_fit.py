@@ -1,12 +1,12 @@
 """One date, from its market to its fitted run and its table of market against model."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from calib.credit.fit import CreditFit
 from calib.dating import as_given, dating_notes
+from calib.fitting.misses import root_mean_square
 from calib.fitting.parameters import held
 from calib.market.fit import model_vols, option_rmse
 from calib.methods import fit_credit
@@ -60,7 +60,7 @@ def fit_date(job: DateJob, workshop: Workshop) -> DateFit:
 
 
 def _rms(misses: Sequence[float]) -> float | None:
-    return math.hypot(*misses) / math.sqrt(len(misses)) if misses else None
+    return root_mean_square(misses) if misses else None
 
 
 def _count(value: object) -> int:
