@@ -13,7 +13,7 @@ import numpy as np
 import sim
 from benchmarks.measure import BIN, report, run_together, seconds
 from mpi_jobs import write_result
-from sim.montecarlo.rounds import ROUND_SECONDS
+from sim.montecarlo.rounds import ROUND_SECONDS, next_stage
 from sim.structural.report import to_result
 from sim.structural.sampler import Sampler
 
@@ -54,9 +54,15 @@ def main() -> None:
             work = paths / sampler.design.block_paths * block / size
             wall = work / steady + serial + 4 * hop * math.log2(size)  # the threads and the task go down and up
             # Each stage of the convergence record waits for the slowest rank, and for a tally.
-            stages = math.log(paths / sampler.design.block_paths / 16) / math.log(1.6)
-            wall += stages * (block + 2 * hop * math.log2(size) + save)
+            wall += _stages(paths / sampler.design.block_paths) * (block + 2 * hop * math.log2(size) + save)
             report(f"PROJECTED efficiency of {paths:.0e} paths on {size:,} ranks", work / wall, f"{wall:,.0f} s")
+
+
+def _stages(blocks: float) -> int:
+    count, stage = 0, 0
+    while (stage := next_stage(stage + 1)) < blocks:
+        count += 1
+    return count
 
 
 def _without_chance_differences(times: np.ndarray) -> np.ndarray:

@@ -50,3 +50,15 @@ def next_milestone(blocks: int) -> int:
     while milestone < blocks:
         milestone += -(-milestone // 8)
     return milestone
+
+
+def next_stage(blocks: int) -> int:
+    """The first milestone from `blocks` on at which a run records its convergence.
+
+    Each holds all workers up, so they are 1.6 times apart only in a short run, and then ten times.
+    """
+    stage = next_milestone(0)
+    while stage < blocks:
+        for _ in range(4 if stage < 256 else 20):
+            stage = next_milestone(stage + 1)
+    return stage

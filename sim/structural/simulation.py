@@ -7,7 +7,7 @@ from functools import cache
 
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
-from sim.montecarlo.rounds import ROUND_SECONDS, Accumulator, next_milestone
+from sim.montecarlo.rounds import ROUND_SECONDS, Accumulator, next_milestone, next_stage
 from sim.montecarlo.tally import Tally
 from sim.results import Result, Trace
 from sim.session import Session
@@ -49,7 +49,7 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
     def so_far() -> Result:
         nonlocal history
         result = to_result(sampler, accumulator.tally())
-        if keeps_history and accumulator.blocks == _next_stage(accumulator.blocks):
+        if keeps_history and accumulator.blocks == next_stage(accumulator.blocks):
             history = with_stage(history, result)
         return replace(result, convergence=history)
 
@@ -59,7 +59,7 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
     # A run may stop for its precision only at fixed counts of blocks, so it does so at the same one on any workers.
     expected, done = fewest if settings.precision else cap, accumulator.blocks
     while True:
-        pause = next_milestone(done) if settings.precision else _next_stage(done) if keeps_history else cap
+        pause = next_milestone(done) if settings.precision else next_stage(done) if keeps_history else cap
         goal = min(pause, cap)
         for _ in accumulator.rounds(goal):
             session.show(accumulator.blocks * size, min(max(goal, expected), cap) * size)
@@ -74,15 +74,6 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
         if excess <= 1 or accumulator.blocks >= cap:
             return replace(result, precision_reached=excess <= 1, traces=traces())
         expected = math.ceil(min(accumulator.blocks * excess**2, cap))
-
-
-def _next_stage(blocks: int) -> int:
-    """The first count from `blocks` on at which the spreads are recorded: each fourth milestone, so 1.6 times apart."""
-    stage = next_milestone(0)
-    while stage < blocks:
-        for _ in range(4):
-            stage = next_milestone(stage + 1)
-    return stage
 
 
 def _question_inputs(run: StructuralRun) -> None:

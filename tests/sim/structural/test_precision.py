@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sim
-from sim.montecarlo.rounds import next_milestone
+from sim.montecarlo.rounds import next_milestone, next_stage
 from sim.montecarlo.workers import Threads
 from sim.pricing import price_in
 from sim.session import Session
@@ -116,3 +116,10 @@ def test_a_quote_of_zero_does_not_hold_up_a_run(caplog):
     assert result.tranches[0].spread_bp == 0
     assert (result.paths, result.precision_reached) == (16 * STRATIFIED_PATHS, True)
     assert "bias" not in caplog.text
+
+
+def test_stages_of_convergence_are_few_and_fall_where_a_run_to_a_precision_pauses():
+    stages = {next_stage(int(1.3**power)) for power in range(70)}
+    assert max(stages) > 10**8
+    assert len(stages) <= 14
+    assert all(next_milestone(stage) == stage for stage in stages)
