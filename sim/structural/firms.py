@@ -107,7 +107,8 @@ def _move(terms: Record, firms: Record, draws: Record, stride: Record) -> None:
     shock, variance, widest = stride["shock"], stride["variance"], stride["widest"]
     carry_dip, variance_peak = stride["carry_dip"], stride["variance_peak"]
     shock_dip, shock_peak = stride["shock_dip"], stride["shock_peak"]
-    for i in range(terms["size"]):
+    # With a length that it does not know, the compiler tests every pair of fields for overlap at each call.
+    for i in range(RACK):
         beta, sigma, start = terms["beta"][i], terms["volatility"][i], firms["distance"][i]
         own_move = sigma * root * draws["normals"][i]
         end = start + (carry + terms["drift"][i] * length + beta * (shock - HALF * beta * variance) + own_move)

@@ -52,8 +52,8 @@ SEGMENT = np.dtype([
     ("clock", "f4", LANES),  # of a Brownian bridge
 ])  # fmt: skip
 FACTOR = np.dtype([(name, "f4") for name in ("initial", "kappa", "mean", "vol", "rho")])
-_WORKING = ("mean", "deviation", "mean_area", "area_weight", "slope", "dispersion", "innovation")
-_LANE_STATE = np.dtype([("level", "f4", (2, LANES)), *((f, "f4", LANES) for f in _WORKING)])
+_WORKING = ("level", "mean", "deviation", "mean_area", "area_weight", "slope", "dispersion", "innovation")
+_LANE_STATE = np.dtype([(name, "f4", LANES) for name in _WORKING])  # of one factor
 
 # Above this ratio of deviation to mean, the next variance is drawn as an atom at zero and an exponential.
 _WIDE = float32(math.sqrt(1.5))
@@ -120,9 +120,9 @@ def draw_market(law: MarketLaw, room: MarketBatch, stratum: Record, batch: Recor
     for k in range(len(law.factors)):
         factor = law.factors[k]
         if stratum["bridged"] and stratum["dimension"][FIRST_NODE + k * LEADING_NODES] >= 0:
-            _wind_variance_clock(factor, k, segments, state["level"][k])
+            _wind_variance_clock(factor, k, segments, state["level"])
             bridge(segments, k)
-        state["level"][k, :] = factor["initial"]
+        state["level"][:] = factor["initial"]
         for s in range(count):
             _step_factor(factor, k, segments[s], state)
     if stratum["bridged"]:
@@ -213,10 +213,9 @@ def _step_factor(factor: Record, k: int, segment: Record, state: Record) -> None
 
     Several short loops are faster here than one long chain of dependent operations.
     """
-    _moments(factor, state["level"][k], segment, state)
+    _moments(factor, state["level"], segment, state)
     _innovations(segment["normal"][k], state)
     vol, rho = factor["vol"], factor["rho"]
-    level, lift, stored = state["level"][k], segment["lift"][k], segment["level"][k]
     for lane in range(LANES):
         innovation, slope, mean_area = state["innovation"][lane], state["slope"][lane], state["mean_area"][lane]
         surprise = state["deviation"][lane] * innovation
@@ -227,8 +226,11 @@ def _step_factor(factor: Record, k: int, segment: Record, state: Record) -> None
         segment["unexplained"][lane] += area * (ONE - rho * rho * explained)
         segment["variance"][lane] += area
         segment["skew"][lane] += rho * vol * area
-        lifted = lift[lane] * float32(segment["ending"][lane] == JUMP)
-        level[lane] = stored[lane] = larger(state["mean"][lane] + surprise, ZERO) + lifted
+        state["level"][lane] = larger(state["mean"][lane] + surprise, ZERO)
+    # Rows that depend on k have a loop of their own, or the compiler tests them against every field for overlap.
+    level, lift, stored = state["level"], segment["lift"][k], segment["level"][k]
+    for lane in range(LANES):
+        level[lane] = stored[lane] = level[lane] + lift[lane] * float32(segment["ending"][lane] == JUMP)
 
 
 @inline

@@ -38,17 +38,17 @@ def gather(stride: Record, segments: Records, lane: int, first: int, last_step: 
     """Copy a lane's segments from `first` until a market jump or the end of `last_step`, and summarise them."""
     stride["times"][0] = segments[first - 1]["end"][lane] if first else 0.0
     length = carry = shock = variance = widest = ZERO
-    count = 0
+    count, at = 0, np.uint64(lane)  # unsigned indices need no test for counting from the end
     for k in range(MOST_SEGMENTS):
-        segment, count = segments[first + k], k + 1
-        stride["times"][count] = segment["end"][lane]
-        stride["roots"][k], stride["skews"][k] = sqrt(segment["length"][lane]), segment["skew"][lane]
-        stride["lengths"][k], length = segment["length"][lane], length + segment["length"][lane]
-        stride["carries"][k], carry = segment["carry"][lane], carry + segment["carry"][lane]
-        stride["shocks"][k], shock = segment["shock"][lane], shock + segment["shock"][lane]
-        stride["variances"][k], variance = segment["variance"][lane], variance + segment["variance"][lane]
+        segment, count = segments[np.uint64(first + k)], k + 1
+        stride["times"][count] = segment["end"][at]
+        stride["roots"][k], stride["skews"][k] = sqrt(segment["length"][at]), segment["skew"][at]
+        stride["lengths"][k], length = segment["length"][at], length + segment["length"][at]
+        stride["carries"][k], carry = segment["carry"][at], carry + segment["carry"][at]
+        stride["shocks"][k], shock = segment["shock"][at], shock + segment["shock"][at]
+        stride["variances"][k], variance = segment["variance"][at], variance + segment["variance"][at]
         widest = larger(widest, stride["variances"][k])
-        if segment["ending"][lane] != NODE or segment["step"][lane] == last_step:
+        if segment["ending"][at] != NODE or segment["step"][at] == last_step:
             break
     stride["count"], stride["length"], stride["root"], stride["widest"] = count, length, sqrt(length), widest
     stride["carry"], stride["shock"], stride["variance"] = carry, shock, variance
