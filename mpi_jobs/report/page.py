@@ -1,6 +1,7 @@
 """A report as one HTML file, which needs no network and no script."""
 
 import html
+import re
 from base64 import b64encode
 from collections.abc import Iterator
 from importlib.resources import files
@@ -85,6 +86,11 @@ def _text(cell: Cell) -> str:
     return cell.text if isinstance(cell, Number) else cell or ""
 
 
+def _header(text: str) -> str:
+    """A browser would break a tranche's name at its hyphen."""
+    return re.sub(r"[\d.]+-[\d.]+%", r'<span class="tranche">\g<0></span>', _escape(text))
+
+
 def _table(table: Table) -> str:
     link = _link(f"{table.name}.csv", table.csv(), "text/csv")
     if not table.rows:
@@ -98,7 +104,7 @@ def _table(table: Table) -> str:
             numeric = any(isinstance(row[n], Number) for row in rows)
             kind = "number" if numeric else "short" if longest <= _SHORT_TEXT else "text"
             classes[n] = kind + " error" * (header == ERROR)
-    head = "".join(f'<th scope="col" class="{kind}">{_escape(table.headers[n])}</th>' for n, kind in classes.items())
+    head = "".join(f'<th scope="col" class="{kind}">{_header(table.headers[n])}</th>' for n, kind in classes.items())
     body = ("".join(f'<td class="{kind}">{_escape(_text(row[n]))}</td>' for n, kind in classes.items()) for row in rows)
     whole = ' class="whole"' * (len(rows) <= _SHORT_TABLE)
     return "\n".join(
