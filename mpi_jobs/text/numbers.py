@@ -14,4 +14,5 @@ def with_error(value: float, error: float) -> tuple[str, str]:
 def amount(value: float, error: float) -> tuple[str, str]:
     """In currency: to whole units, or to cents where it is small."""
     decimals = 2 if math.hypot(value, error) < 100 else 0
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}", f"{error:,.{decimals}f}" if error >= 0.005 else ""
+    shown = "" if error < 0.005 else f"{error:,.{decimals}f}" if round(error, decimals) else "<1"
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}", shown

@@ -18,7 +18,7 @@ NOTIONAL = 1e6
 def sensitivity_title(each: Sensitivity) -> str:
     if each.group is not None:
         return f"{_TITLES[each.name]} pool[{each.group}] {short_label(each.label or '')}".rstrip()
-    return _TITLES[each.name] + ("" if each.tenor is None else f" {each.tenor:.4g} years")
+    return _TITLES[each.name] + ("" if each.tenor is None else f" {each.tenor:.4g} year" + "s" * (each.tenor != 1))
 
 
 def short_label(text: str) -> str:

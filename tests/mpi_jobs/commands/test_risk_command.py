@@ -3,6 +3,7 @@
 import csv
 
 import calib
+from mpi_jobs.text.numbers import amount
 
 RISK = "tranchesim", "risk", "small.toml"
 
@@ -23,3 +24,8 @@ def test_the_readable_table_and_a_refusal(cli):
     assert all(words in text for words in ("Total", "DV01, per bp at 0.5 years", "500,000", "scaled by 5% each way"))
     assert "0.5y" in text.partition("the index's other maturities")[2]
     assert "recovery" in cli.refusal(*RISK, "--sensitivities", "recovry")
+
+
+def test_a_small_error_beside_a_large_amount_is_not_shown_as_zero():
+    assert [amount(404.2, error)[1] for error in (0.0, 0.3, 1.7)] == ["", "<1", "2"]
+    assert amount(4.2, 0.3) == ("4.20", "0.30")
