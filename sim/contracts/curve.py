@@ -30,6 +30,8 @@ class Curve:
         return np.asarray(np.asarray(self.rates)[np.searchsorted(self.knots, time, side="right")])
 
     def integral(self, time: ArrayLike) -> Floats:
+        if not self.knots:  # the table below would cost an option's smile a third of its time
+            return np.asarray(np.multiply(self.rates[0], time, dtype=float))
         starts = np.array([0.0, *self.knots])
         at_starts = np.concatenate([[0.0], np.cumsum(np.diff(starts) * self.rates[:-1])])
         piece = np.searchsorted(self.knots, time, side="right")
