@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from calib.observations import CreditQuote, Dated, Day
@@ -46,20 +47,18 @@ def read_quotes(source: str | os.PathLike[str], dialect: Dialect = PLAIN) -> Dat
 
 def _upfronts_as_spreads(table: Table, found: Mapping[Day, Sequence[Entry[CreditQuote]]]) -> list[str]:
     """The first loss cannot pay less than a contract that reaches higher, so such a spread is likely an upfront."""
-    doubts = []
     for entries in found.values():
         running = [entry for entry in entries if entry.record.upfront_pct is None]
-        for entry in running:
-            equity = entry.record
-            above = [e.record for e in running if e.record.maturity == equity.maturity]
-            wider = [quote for quote in above if quote.detach > equity.detach and quote.running_bp > equity.running_bp]
-            if equity.attach == 0 and wider:
-                doubts.append(
+        for entry, other in product((entry for entry in running if entry.record.attach == 0), running):
+            equity, quote = entry.record, other.record
+            reaches_higher = quote.maturity == equity.maturity and quote.detach > equity.detach
+            if reaches_higher and quote.running_bp > equity.running_bp:
+                return [
                     f"{table.place}: row {entry.row.number}: {entry.name} is read as a spread of "
-                    f"{equity.running_bp:g}bp, which is less than the {wider[0].running_bp:g}bp of the "
-                    f"{wider[0].name}. If it is an upfront, mark it as one and give its coupon."
-                )
-    return doubts[:1]
+                    f"{equity.running_bp:g}bp, which is less than the {quote.running_bp:g}bp of the "
+                    f"{quote.name}. If it is an upfront, mark it as one and give its coupon."
+                ]
+    return []
 
 
 def _is_label(header: str) -> bool:
