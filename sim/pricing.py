@@ -44,10 +44,11 @@ def price(run: Source, *, paths: int | None = None, seed: int | None = None, thr
     return price_in(Session(Threads(run.run.threads)), run)
 
 
-def price_in(session: Session, run: Run) -> Result:
+def price_in(session: Session, run: Run, **options: object) -> Result:
+    """The one way to a model's pricer, which gets any `options` as keywords."""
     # Checked here and not on loading, because only pricing knows that it has no use for them.
     if run.run.threads is not None and not run.run.sampled:
         raise RunError(*idle_setting("threads", run.model, "prices on one thread"), key="run.threads")
     check_counted_once(run.pool, run.contracts.defaults)
-    result: Result = resolve_name(MODELS[run.model].pricer)(run, session)
+    result: Result = resolve_name(MODELS[run.model].pricer)(run, session, **options)
     return result

@@ -15,13 +15,14 @@ from sim.models.run import Run
 from sim.models.steps import Steps, as_curve
 from sim.models.structural import StructuralRun
 from sim.montecarlo.workers import Workers
+from sim.pricing import price_in
 from sim.results import Result
 from sim.session import Session
 from sim.structural.choice import announce_fallback
 from sim.structural.repricing.common_numbers import shared_layout, suited
 from sim.structural.repricing.differences import BinnedSampler, combine
-from sim.structural.sampler import DEFAULT_PATHS, Layout, Sampler
-from sim.structural.simulation import DEFAULT_CAP, simulate
+from sim.structural.sampler import Layout, Sampler
+from sim.structural.simulation import most_paths
 
 _Method = tuple[str, str, int | None]
 
@@ -32,9 +33,9 @@ class Resimulation:
     def __init__(self, run: StructuralRun, executor: Executor) -> None:
         announce_fallback(run)
         self._executor, self._base = executor, Sampler(run, threads=executor.workers.threads)
-        self.result = simulate(run, executor.session, self._base.layout)
+        self.result = price_in(executor.session, run, like=self._base.layout)
         self.scaling = SCALINGS[self._base.engine.name]
-        self._cap = self._base.blocks_for(run.run.paths or (DEFAULT_CAP if run.run.precision else DEFAULT_PATHS))
+        self._cap = self._base.blocks_for(most_paths(run))
         self._blocks = self._base.fewest_blocks if run.run.precision else self._cap
         self._recent: dict[tuple[Run, float], BinnedSampler] = {}
 
@@ -86,7 +87,7 @@ def _method(run: StructuralRun) -> _Method:
 
 def _price_on(layouts: Mapping[_Method, Layout], session: Session, run: StructuralRun) -> Result:
     layout = layouts.get(_method(run))
-    return simulate(run, session, layout and suited(layout, run))
+    return price_in(session, run, like=layout and suited(layout, run))
 
 
 def variance_scaled(run: StructuralRun, shift: float) -> dict[str, Any]:

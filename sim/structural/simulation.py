@@ -5,7 +5,6 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from sim.contracts.seasoning import check_counted_once
 from sim.errors import Halted, argument
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
@@ -29,14 +28,13 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
     """Run, or continue, until the paths are done, the precision is reached or the session's watcher says stop."""
     settings, earlier = run.run, session.earlier
     check_size(run)
-    check_counted_once(run.pool, run.contracts.defaults)
     _question_inputs(run)
     if not session.one_of_many:
         announce_fallback(run)
     most_blocks = max(FEWEST_REPLICATES, (settings.paths or DEFAULT_CAP) // plain_design().block_paths)
     sampler = Sampler(run, like, min(session.workers.threads, most_blocks))
     size, fewest = sampler.design.block_paths, sampler.fewest_blocks
-    cap = sampler.blocks_for(settings.paths or (DEFAULT_CAP if settings.precision else DEFAULT_PATHS))
+    cap = sampler.blocks_for(most_paths(run))
     number, shares = settings.part or (1, 1)
     first = cap * (number - 1) // shares
     cap = cap * number // shares - first
@@ -86,6 +84,11 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
         if session.one_of_many or not accumulator.blocks:
             raise
         return replace(so_far(), finished=False, traces=earlier.traces if earlier else ())
+
+
+def most_paths(run: StructuralRun) -> int:
+    """The paths to take, or with a precision the cap on them."""
+    return run.run.paths or (DEFAULT_CAP if run.run.precision else DEFAULT_PATHS)
 
 
 def _question_inputs(run: StructuralRun) -> None:
