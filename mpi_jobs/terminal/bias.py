@@ -21,7 +21,7 @@ def print_bias(report: BiasReport) -> None:
         f"The bias of {report.steps_per_year} steps a year in the {report.engine} engine, from {report.paths:,} paths"
     )
     print_table(
-        ["", "Years", "Spread\nbp", "QuoteBias, %\nof spread", "s.e.", "Upfront bias\npoints", "s.e."],
+        ["", "Years", "Spread\nbp", "Bias, %\nof spread", "s.e.", "Upfront bias\npoints", "s.e."],
         [row(found, "Index") for found in report.index],
         [row(found, tranche_name(found.attach, found.detach)) for found in report.tranches],
     )
