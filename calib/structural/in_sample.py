@@ -57,9 +57,7 @@ def _simulated(day: DateProblem, free: list[Parameter], recipe: Recipe, executor
         anchor = structural(with_values(unknowns.anchor(values[len(free) :]), free, lifted))
         numbers = fit_numbers(anchor)
         full = in_widths(day.quotes, numbers.price(_run_at(unknowns, free, values), paths, executor.session), recipe)
-        executor.say(
-            f"In-sample fit, round {number}: the misses' root mean square is {root_mean_square(full):.2f} widths."
-        )
+        executor.say(f"In-sample fit, round {number}: the RMSE is {root_mean_square(full):.2f} widths.")
         if best and np.abs(full - best.residuals).max() < _SETTLED + 0.02 * np.linalg.norm(full):
             break
         price = partial(rough_numbers(anchor).rough, paths=2 * ROUGH_PATHS)

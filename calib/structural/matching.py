@@ -51,7 +51,7 @@ def rough_root(unknowns: Unknowns, executor: Executor, numbers: CommonNumbers | 
     residuals = partial(_rough_residuals, unknowns, numbers or rough_numbers(unknowns.anchor(guess)))
     aim = _AIM_BP if numbers else 5 * TOLERANCE_BP
     root = interpolate(residuals, guess, unknowns.bounds, lambda _, worst: worst <= aim, workers=executor.workers)
-    # So few paths may be too jagged for the aim, but a large miss is the model's.
+    # So few paths may be too jagged for the aim, but a large residual is the model's.
     if root.worst > 2 + 0.02 * max(map(rough_spread_bp, unknowns.quotes)):
         raise _failure(unknowns, root)
     return root
@@ -83,7 +83,7 @@ def match(unknowns: Unknowns, executor: Executor) -> CreditFit:
         return unknowns.residuals(trials.setdefault(values.tobytes(), prices))
 
     def enough(passes: int, worst: float) -> bool:
-        executor.say(f"Credit quotes, pass {passes}: the largest miss is {worst:.3f}bp.")
+        executor.say(f"Credit quotes, pass {passes}: the largest residual is {worst:.3f}bp.")
         return worst <= (_AIM_BP if passes < 3 else 0.99 * TOLERANCE_BP)
 
     root = interpolate(
