@@ -180,7 +180,7 @@ class AffinePool:
             model, market = quoted.index_spreads(*names.legs(*self._of_names(names, quoted, moved(factor).spreads_bp)))
             return float(model[main] / market[main])
 
-        with suppress(PricingError):  # no quote is near enough to move it, and the table shows the index's miss
+        with suppress(PricingError):  # no quote is near enough to move it, and the table shows its residual
             return moved(multiple_for(ratio, 1e-8))
         return self._targets
 

@@ -68,7 +68,7 @@ def _on_coarse_prices(
             coarse, true, searched, values, best, executor, show=lambda *_: executor.stop_if_halted(), **_TUNING
         )
         before, values, true = np.linalg.norm(true), found.values, residuals(found.values)
-        executor.say(f"In-sample fit, round {number}: the misses are {root_mean_square(true):.2f} widths.")
+        executor.say(f"In-sample fit, round {number}: the RMSE is {root_mean_square(true):.2f} widths.")
         if best and np.linalg.norm(true) > (1 - _GAIN) * before - _TUNING["noise"]:
             return replace(found if np.linalg.norm(true) < before else best, converged=True)
         best = found

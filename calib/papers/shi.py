@@ -107,7 +107,7 @@ def _rmse(labels: tuple[str, str], residuals: Floats, printed: float | None) -> 
 
 
 def _cdx(sources: Sources, executor: Executor) -> Sequence[Exhibit]:
-    """An upfront's miss over the running spread's is the annuity, which cannot exceed the maturity."""
+    """An upfront's residual over the running spread's is the annuity, which cannot exceed the maturity."""
     quotes, printed = _quotes(Sources(), "cdx-ig-2011-10-19"), published("shi")["cdx"]
     entries = tuple(
         Entry(labels=(_layer(quote),), unit="years", ours=100 * (upfront - quote.market) / (spread - quote.running_bp))

@@ -13,7 +13,7 @@ from calib.problem.outcome import DateFit, QuoteFit
 from calib.problem.problem import DateProblem, Problem
 from calib.problem.quoted import changed
 from calib.problem.residuals import width_as_given
-from sim.basis.misses import MOST_SHOWN
+from sim.basis.fit_summary import MOST_SHOWN
 from sim.basis.presets import descent_of
 from sim.basis.statements import split_notes, split_title, true_assumptions
 from sim.basis.values import digests_of
@@ -23,9 +23,9 @@ from sim.models.provenance import (
     FittedOptions,
     FittedQuote,
     InputFile,
-    MissedSpread,
     Origin,
     Role,
+    UnmatchedSpread,
 )
 from sim.models.run import Run
 from sim.runfile.loading import Source, presets
@@ -130,6 +130,7 @@ def _names(fit: DateFit) -> FittedNames | None:
         (name for name in fit.names if not name.matched), key=lambda name: -abs(name.model - name.target)
     )
     worst = (
-        MissedSpread(label=x.label, maturity=x.maturity, market=x.target, model=x.model) for x in unmatched[:MOST_SHOWN]
+        UnmatchedSpread(label=x.label, maturity=x.maturity, market=x.target, model=x.model)
+        for x in unmatched[:MOST_SHOWN]
     )
     return FittedNames(spreads=len(fit.names), missed=len(unmatched), worst=tuple(worst)) if fit.names else None

@@ -68,7 +68,7 @@ def _recipe(flags: dict[str, Any]) -> dict[str, Any]:
 @click.option(
     "--misses",
     type=click.Choice(["bid-ask", "relative"]),
-    help="What --free measures a miss against: the quote's bid-ask width, or the quote. Default: bid-ask.",
+    help="What --free divides a residual by: the quote's bid-ask width, or the quote. Default: bid-ask.",
 )
 @click.option(
     "--curves",

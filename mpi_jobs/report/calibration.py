@@ -48,8 +48,8 @@ def calibration_report(found: Calibration, origin: Origin) -> Report:
         opening = [Alert(f"Of {len(found.dates)} dates, {len(opening)} failed. The table of dates says why.")]
     if not found.finished:
         opening.insert(0, Alert(f"Unfinished: these are the {len(found.dates)} dates that are done so far."))
-    if missed := sum(map(count_unmatched, fitted)):
-        opening.append(Alert(f"Quotes that the fit set out to match and did not: {missed:,}."))
+    if unmatched := sum(map(count_unmatched, fitted)):
+        opening.append(Alert(f"Quotes that the fit set out to match and did not: {unmatched:,}."))
     several, sections = len(found.dates) > 1, []
     shown = a_few(range(len(fitted)), _MOST_DATES)
     if several:
@@ -139,7 +139,7 @@ def _quotes(fit: DateFit, name: str) -> Table:
     notes = list(dict.fromkeys(quote.note for quote in fit.quotes if quote.note))
 
     def row(quote: QuoteFit) -> list[Cell]:
-        miss = quote.model - quote.market
+        residual = quote.model - quote.market
         return [
             contract_name(quote.attach, quote.detach),
             number(quote.maturity, ".4g"),
@@ -148,8 +148,8 @@ def _quotes(fit: DateFit, name: str) -> Table:
             number(quote.market),
             number(quote.bid_ask),
             *estimate(quote.model, quote.model_se),
-            number(miss, "+z.2f"),
-            number(miss / quote.bid_ask, "+z.1f") if quote.bid_ask else None,
+            number(residual, "+z.2f"),
+            number(residual / quote.bid_ask, "+z.1f") if quote.bid_ask else None,
             *estimate(quote.fresh if quote.fresh != quote.model else None, quote.fresh_se),
             number(quote.market_delta),
             mark(quote.note, notes),
@@ -157,21 +157,21 @@ def _quotes(fit: DateFit, name: str) -> Table:
 
     remarks = footnotes(notes)
     if fit.rmse_bid_ask is not None:
-        remarks.append(f"Root mean square miss of the tranches: {fit.rmse_bid_ask:.2f} bid-ask widths.")
+        remarks.append(f"Root mean square residual of the tranches: {fit.rmse_bid_ask:.2f} bid-ask widths.")
     if fit.rmse_relative is not None:
-        remarks.append(f"Root mean square relative miss of the tranches: {fit.rmse_relative:.3f}.")
+        remarks.append(f"Root mean square relative residual of the tranches: {fit.rmse_relative:.3f}.")
     if fit.unknowns is not None:
         remarks.append(f"Parameters that these quotes set: {fit.unknowns}.")
     if any(quote.fresh != quote.model for quote in fit.quotes):
         remarks.append("A matched quote's Model is on the fit's own random numbers. Fresh is on other numbers.")
-    headers = ["Contract", "Years", "State", "Unit", "Market", "Bid-ask", "Model", ERROR, "Miss", "Miss, widths"]
-    headers += ["Fresh", ERROR, "Quoted delta", "Note"]
+    headers = ["Contract", "Years", "State", "Unit", "Market", "Bid-ask", "Model", ERROR, "Residual"]
+    headers += ["Residual, widths", "Fresh", ERROR, "Quoted delta", "Note"]
     return Table(name, "Market and model", headers, list(map(row, fit.quotes)), remarks)
 
 
 def _unmatched(fit: DateFit, name: str) -> Iterator[Table]:
-    if missed := [each for each in fit.names if not each.matched]:
-        notes = list(dict.fromkeys(each.note for each in missed if each.note))
+    if unmatched := [each for each in fit.names if not each.matched]:
+        notes = list(dict.fromkeys(each.note for each in unmatched if each.note))
         rows = [
             [
                 x.label,
@@ -179,7 +179,7 @@ def _unmatched(fit: DateFit, name: str) -> Iterator[Table]:
                 *estimate(x.model, x.model_se),
                 mark(x.note, notes),
             ]
-            for x in missed
+            for x in unmatched
         ]
         headers = ["Name", "Years", "Market, bp", "Target, bp", "Model, bp", ERROR, "Cause"]
         yield Table(name, "Names that are not matched", headers, rows, footnotes(notes))

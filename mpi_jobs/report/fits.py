@@ -81,7 +81,7 @@ def quotes_chart(fit: DateFit, name: str) -> Chart:
 
 
 def names_chart(fit: DateFit, name: str) -> Chart:
-    figure, (level, miss) = panels(2)
+    figure, (level, residual) = panels(2)
     every = sorted({each.maturity for each in fit.names})
     tenors = a_few(every, MOST_SERIES)
     for n, tenor in enumerate(tenors):
@@ -89,23 +89,23 @@ def names_chart(fit: DateFit, name: str) -> Chart:
         target, model = floats([each.target for each in names]), floats([each.model for each in names])
         look: dict[str, Any] = {"linestyle": "none", "markersize": 3.5, "markerfacecolor": "none"}
         series(level, target, model, None, n, years(tenor), **look)
-        series(miss, target, model - target, [each.model_se for each in names], n, **look)
-    if missed := [each for each in fit.names if not each.matched]:
-        target, model = floats([each.target for each in missed]), floats([each.model for each in missed])
+        series(residual, target, model - target, [each.model_se for each in names], n, **look)
+    if unmatched := [each for each in fit.names if not each.matched]:
+        target, model = floats([each.target for each in unmatched]), floats([each.model for each in unmatched])
         level.plot(target, model, "x", color=INK, label="NOT MATCHED")
-        miss.plot(target, model - target, "x", color=INK)
+        residual.plot(target, model - target, "x", color=INK)
     ends = [min(each.target for each in fit.names), max(each.target for each in fit.names)]
     level.plot(ends, ends, color=GREY, linewidth=0.8, zorder=1)
-    zero_line(miss)
-    low, high = miss.get_ylim()
-    miss.set_ylim(min(low, -0.6), max(high, 0.6))  # or rounding would look like a miss
+    zero_line(residual)
+    low, high = residual.get_ylim()
+    residual.set_ylim(min(low, -0.6), max(high, 0.6))  # or rounding would look like a poor fit
     level.set(xlabel="Target spread, bp a year", ylabel="Model's spread, bp a year")
-    miss.set(xlabel="Target spread, bp a year", ylabel="Model less target, bp")
+    residual.set(xlabel="Target spread, bp a year", ylabel="Model less target, bp")
     if ends[0] > 0 and ends[1] > 10 * ends[0]:
         level.set(xscale="log", yscale="log")
-        miss.set_xscale("log")
+        residual.set_xscale("log")
     caption = (
-        f"{len(fit.names) - len(missed):,} of {len(fit.names):,} spreads are matched. A target is the market's "
+        f"{len(fit.names) - len(unmatched):,} of {len(fit.names):,} spreads are matched. A target is the market's "
         "spread, after any adjustment to the index."
     )
     caption += BARS * any(each.model_se for each in fit.names) + part_shown(len(tenors), len(every), "tenors")

@@ -1,4 +1,4 @@
-"""A calibration's quotes, misses and parameters over its dates."""
+"""A calibration's quotes, residuals and parameters over its dates."""
 
 import datetime
 from collections import defaultdict
@@ -21,7 +21,7 @@ _MOST_PANELS, _MOST_KEYS = 20, 12
 
 def history_charts(fits: Sequence[DateFit]) -> Iterator[Chart]:
     fits = [fit for fit in fits if fit.date]
-    for draw in (_quotes, _misses, _intensities, _parameters):
+    for draw in (_quotes, _residuals, _intensities, _parameters):
         yield from draw(fits)
 
 
@@ -70,18 +70,18 @@ def _quotes(fits: Sequence[DateFit]) -> Iterator[Chart]:
     yield chart("quotes_by_date", "Market against model, by date", caption, figure)
 
 
-def _misses(fits: Sequence[DateFit]) -> Iterator[Chart]:
-    misses = {
+def _residuals(fits: Sequence[DateFit]) -> Iterator[Chart]:
+    residuals = {
         ("Tranches", "RMSE, bid-ask widths"): [fit.rmse_bid_ask for fit in fits],
         ("Options", "RMSE, % of volatility"): [fit.option_rmse and 100 * fit.option_rmse for fit in fits],
     }
-    if misses := {key: values for key, values in misses.items() if any(value is not None for value in values)}:
-        figure, made = panels(len(misses), height=2.0)
-        for axes, ((title, label), values) in zip(made, misses.items(), strict=True):
+    if residuals := {key: values for key, values in residuals.items() if any(value is not None for value in values)}:
+        figure, made = panels(len(residuals), height=2.0)
+        for axes, ((title, label), values) in zip(made, residuals.items(), strict=True):
             series(axes, [fit.date for fit in fits], values)
             axes.set(title=title, ylabel=label, ylim=(0, 1.1 * axes.get_ylim()[1]))
             _over_dates(axes, fits)
-        yield chart("misses_by_date", "The root mean square miss, by date", "", figure)
+        yield chart("misses_by_date", "The root mean square residual, by date", "", figure)
 
 
 def _intensities(fits: Sequence[DateFit]) -> Iterator[Chart]:

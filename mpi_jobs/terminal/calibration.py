@@ -14,7 +14,7 @@ from mpi_jobs.text.numbers import with_error
 from mpi_jobs.text.states import date_state, quote_state
 from sim.contracts.labels import contract_name, quote_unit
 
-_MOST_PARAMETERS, _MOST_MISSES = 40, 150
+_MOST_PARAMETERS, _MOST_UNMATCHED = 40, 150
 _log = logging.getLogger("tranchesim")
 
 
@@ -26,8 +26,8 @@ def print_calibration(found: Calibration, as_json: bool) -> None:
     for fit in found.dates:
         for note in dict.fromkeys([*(quote.note for quote in fit.quotes if quote.note), *fit.notes]):
             _log.warning("Warning%s: %s", f", on {fit.date}" if fit.date else "", note)
-        if missed := list(dict.fromkeys(printable(name.label) for name in fit.names if not name.matched)):
-            _log.warning("Warning: these names are not matched at every tenor: %s.", ", ".join(missed))
+        if unmatched := list(dict.fromkeys(printable(name.label) for name in fit.names if not name.matched)):
+            _log.warning("Warning: these names are not matched at every tenor: %s.", ", ".join(unmatched))
     for note in found.notes:
         _log.warning("Warning: %s", note)
 
@@ -122,19 +122,19 @@ def _print_options(fit: DateFit) -> None:
 
 
 def _print_names(fit: DateFit) -> None:
-    matched, missed = ([name for name in fit.names if name.matched is state] for state in (True, False))
+    matched, unmatched = ([name for name in fit.names if name.matched is state] for state in (True, False))
     if matched:
         worst, error = max(abs(name.model - name.target) for name in matched), max(name.model_se for name in matched)
         sampled = f", with standard errors up to {error:.2f}bp" * (error > 0)
         print_text(f"{len(matched):,} of {len(fit.names):,} CDS spreads are matched, within {worst:.2f}bp{sampled}.")
-    if len(missed) > _MOST_MISSES:
+    if len(unmatched) > _MOST_UNMATCHED:
         size = root_mean_square([name.model / name.target - 1 for name in fit.names])
         print_text(
-            f"{len(missed):,} are not. The root mean square miss of all is {size:.1%} of the spread. The largest "
-            "misses follow, and --json or --table has every one."
+            f"{len(unmatched):,} are not. The root mean square residual of all is {size:.1%} of the spread. The "
+            "largest follow, and --json or --table has every one."
         )
-        missed = sorted(missed, key=lambda name: -abs(name.model - name.target))[: _MOST_MISSES // 5]
-    causes = list(dict.fromkeys(name.note for name in missed))
+        unmatched = sorted(unmatched, key=lambda name: -abs(name.model - name.target))[: _MOST_UNMATCHED // 5]
+    causes = list(dict.fromkeys(name.note for name in unmatched))
     rows = [
         [
             f"{printable(name.label)} [{chr(97 + causes.index(name.note))}]",
@@ -143,7 +143,7 @@ def _print_names(fit: DateFit) -> None:
             "" if name.target == name.market else f"{name.target:.2f}",
             *with_error(name.model, name.model_se),
         ]
-        for name in missed
+        for name in unmatched
     ]
     if rows:
         print_table(["NOT MATCHED", "Years", "Market bp", "Adjusted", "Model", "s.e."], rows)
@@ -154,7 +154,7 @@ def _print_quotes(fit: DateFit) -> None:
     notes = list(dict.fromkeys(quote.note for quote in fit.quotes if quote.note))
 
     def row(quote: QuoteFit) -> list[str]:
-        miss = quote.model - quote.market
+        residual = quote.model - quote.market
         return [
             marked(contract_name(quote.attach, quote.detach), quote.note, notes),
             quote_state(quote),
@@ -162,19 +162,19 @@ def _print_quotes(fit: DateFit) -> None:
             f"{quote.maturity:g}",
             f"{quote.market:.6g}",
             *with_error(quote.model, quote.model_se),
-            f"{round(miss, 2) + 0:+.2f}",
-            f"{round(miss / quote.bid_ask, 1) + 0:+.1f}" if quote.bid_ask else "",
+            f"{round(residual, 2) + 0:+.2f}",
+            f"{round(residual / quote.bid_ask, 1) + 0:+.1f}" if quote.bid_ask else "",
             *(with_error(quote.fresh, quote.fresh_se) if quote.fresh != quote.model else ("", "")),
             "" if quote.market_delta is None else f"{quote.market_delta:g}",
         ]
 
     sections = groupby(fit.quotes, lambda quote: None if (quote.attach, quote.detach) == (0, 1) else quote.maturity)
-    headers = ["", "", "Unit", "Years", "Market", "Model", "s.e.", "Miss", "Bid-ask\nwidths", "Fresh", "s.e."]
+    headers = ["", "", "Unit", "Years", "Market", "Model", "s.e.", "Residual", "Bid-ask\nwidths", "Fresh", "s.e."]
     print_table([*headers, "Quoted\ndelta"], *([row(quote) for quote in quotes] for _, quotes in sections), left=3)
     sizes = [] if fit.rmse_bid_ask is None else [f"{fit.rmse_bid_ask:.2f} bid-ask widths"]
     sizes += [] if fit.rmse_relative is None else [f"{fit.rmse_relative:.2%} of the quotes"]
     if sizes:
-        print_text(f"Root mean square miss of the tranches: {', or '.join(sizes)}")
+        print_text(f"Root mean square residual of the tranches: {', or '.join(sizes)}")
     if fit.unknowns:
         in_sample = sum(quote.fitted for quote in fit.quotes) + len(fit.names)
         print_text(f"Parameters fitted: {fit.unknowns}. Quotes in sample: {in_sample}.")

@@ -9,8 +9,8 @@ def count_unmatched(fit: DateFit) -> int:
 
 
 def date_state(fit: DateFit) -> str:
-    missed = count_unmatched(fit)
-    return "FAILED" if fit.error else f"{missed} not matched" if missed else "fitted"
+    unmatched = count_unmatched(fit)
+    return "FAILED" if fit.error else f"{unmatched} not matched" if unmatched else "fitted"
 
 
 def quote_state(quote: QuoteFit) -> str:

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from sim.basis.discounting import Discounting, discounting_of
-from sim.basis.misses import MOST_SHOWN, fit_warnings, missed_quotes, sources_line
+from sim.basis.fit_summary import MOST_SHOWN, fit_warnings, poorly_fitted, sources_line
 from sim.basis.presets import descent_of
 from sim.basis.statements import fitted_on, says_fitted, split_notes, split_title, true_assumptions
 from sim.basis.values import changed_since_fit, is_under, value_keys
@@ -36,7 +36,7 @@ class Basis:
         fit = None
         if self.fit:
             fit = self.fit.model_dump(mode="json", exclude={"quotes", "digests"}, exclude_none=True)
-            worst = [quote.model_dump(mode="json", exclude_none=True) for quote in missed_quotes(self.fit)[:MOST_SHOWN]]
+            worst = [quote.model_dump(mode="json", exclude_none=True) for quote in poorly_fitted(self.fit)[:MOST_SHOWN]]
             fit |= {"current": not self.changed, "changed": list(self.changed), "worst_misses": worst}
         return {"discount": asdict(self.discounting), "fit": fit, "warnings": list(self.warnings), "notes": self.notes}
 

@@ -36,8 +36,8 @@ class InputFile(Table):
 class FittedQuote(Table):
     """`market` and `model` are points upfront where there is a `running_bp`, and otherwise spreads in bp.
 
-    `widths` is the miss over the bid-ask width, or over the assumed one. `converted` is the quote in the model's terms,
-    where the calendar or ISDA's conversion makes those differ.
+    `widths` is the residual over the bid-ask width, or over the assumed one. `converted` is the quote in the model's
+    terms, where the calendar or ISDA's conversion makes those differ.
     """
 
     maturity: Number
@@ -60,7 +60,7 @@ class FittedQuote(Table):
         return self.converted or (self.maturity, coupon, upfront)
 
 
-class MissedSpread(Table):
+class UnmatchedSpread(Table):
     label: str
     maturity: Number
     market: Number
@@ -72,7 +72,7 @@ class FittedNames(Table):
 
     spreads: Count
     missed: Count
-    worst: tuple[MissedSpread, ...] = ()
+    worst: tuple[UnmatchedSpread, ...] = ()
 
 
 class FittedOptions(Table):

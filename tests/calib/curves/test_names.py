@@ -50,9 +50,9 @@ def start(model):
 @pytest.mark.parametrize("model", [*RUNS, "common"])
 def test_each_name_prices_its_own_curve_or_is_listed_with_the_cause(names, model):
     (fit,) = calib.calibrate(start(model), names=names, threads=1).dates
-    missed = {(row.label, row.maturity) for row in fit.names if not row.matched}
+    unmatched = {(row.label, row.maturity) for row in fit.names if not row.matched}
     # The structural model's catastrophe alone costs 4bp.
-    assert missed == {("Zigzag", 3)} | ({("Tight", 1), ("Tight", 3)} if model == "structural" else set())
+    assert unmatched == {("Zigzag", 3)} | ({("Tight", 1), ("Tight", 3)} if model == "structural" else set())
     assert all(row.note and row.model > row.market for row in fit.names if not row.matched)
     keys = fit.run.to_dict()
     for group in keys["pool"]:

@@ -45,8 +45,8 @@ def test_a_dates_errors_match_the_scatter_of_its_estimates():
     random = np.random.default_rng(1)
     fits = [implied.imply(chain(errors=0.001 * random.standard_normal(7))) for _ in range(60)]
     for key, truth in ("debt", 4 / 3), ("volatility", 0.2):
-        misses, errors = np.array([(getattr(fit, key) - truth, getattr(fit, f"{key}_se")) for fit in fits]).T
-        assert np.linalg.norm(misses) / np.linalg.norm(errors) == pytest.approx(1, abs=0.3)
+        residuals, errors = np.array([(getattr(fit, key) - truth, getattr(fit, f"{key}_se")) for fit in fits]).T
+        assert np.linalg.norm(residuals) / np.linalg.norm(errors) == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize(

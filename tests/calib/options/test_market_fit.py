@@ -150,7 +150,7 @@ def test_the_same_digits_on_two_threads_and_a_restart_stays_put() -> None:
     assert again.values[0] == pytest.approx(one.values[0], rel=0.1, abs=0.01)  # standard errors are over 50%
 
 
-def test_a_price_too_small_for_a_volatility_is_a_miss_and_is_reported() -> None:
+def test_a_price_too_small_for_a_volatility_is_a_residual_and_is_reported() -> None:
     run, far = one_factor(), OptionQuote(0.01, 0.5, 2.0)
     assert sim.price_options(run, maturities=far.maturity, moneyness=far.moneyness)[0].vol is None
     assert option_rmse(run, [far]) > 0.25  # at a price of 1e-8 the strike is 5 deviations away: a volatility of 1.4

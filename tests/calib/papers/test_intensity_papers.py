@@ -13,8 +13,8 @@ def test_the_printed_prices_and_the_shipped_quotes_give_the_printed_rmses():
     printed = published("choi-sircar")["backward"]
     for date, quotes in read_quotes("cdx-ig-2004-2010", PLAIN).rows.items():
         pairs = zip(printed[str(date)]["tranches"], [quote for quote in quotes if not quote.is_index], strict=True)
-        misses = [(model - quote.market) / quote.bid_ask for model, quote in pairs]
-        assert np.sqrt(np.mean(np.square(misses))) == pytest.approx(
+        residuals = [(model - quote.market) / quote.bid_ask for model, quote in pairs]
+        assert np.sqrt(np.mean(np.square(residuals))) == pytest.approx(
             printed[str(date)]["rmse"], abs=0.02
         )  # their prices are rounded
     assert np.mean([row["rmse"] for row in printed.values()]) == pytest.approx(4.32, abs=0.005)

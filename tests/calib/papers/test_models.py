@@ -25,8 +25,8 @@ def test_a_model_wins_on_its_own_prices(tmp_path, monkeypatch):
     score = {entry.labels: entry.ours for entry in scores.entries}
     assert score["fitted parameters", "copula"] == score["fitted parameters", "structural"] == 2
     assert score["RMSE of the tranches", "copula"] < 0.05  # the noise at which the fit stops, in widths
-    misses = [entry.ours - entry.market for entry in prices.entries[2::2]]
-    assert score["RMSE of the tranches", "structural"] == pytest.approx((sum(x * x for x in misses) / 3) ** 0.5)
+    residuals = [entry.ours - entry.market for entry in prices.entries[2::2]]
+    assert score["RMSE of the tranches", "structural"] == pytest.approx((sum(x * x for x in residuals) / 3) ** 0.5)
 
 
 def test_several_dates_are_refused():

@@ -18,7 +18,7 @@ TIMES = np.linspace(0, 1, 20)
 DESIGN = np.column_stack([np.ones(20), TIMES])
 DATA = 2 - 3 * TIMES + 0.1 * np.cos(40 * TIMES)
 LINE = [Parameter("level", 0, -10, 10), Parameter("slope", 0, -10, 10)]
-SOLVED = 1e-5  # the sum is settled to 1e-8 of itself, and so the point to its root times the misses of 0.1
+SOLVED = 1e-5  # the sum is settled to 1e-8 of itself, and so the point to its root times the residuals of 0.1
 
 
 class Pickling(Threads):
@@ -49,7 +49,7 @@ def test_a_line_and_its_standard_errors_are_those_of_regression() -> None:
 
 def test_a_bound_holds_and_is_reported() -> None:
     found = fit(line, [LINE[0], Parameter("slope", 0, -1, 10)], workers=ONE)
-    assert found.values == pytest.approx([np.mean(DATA + TIMES), -1], abs=10 * SOLVED)  # misses are ten times larger
+    assert found.values == pytest.approx([np.mean(DATA + TIMES), -1], abs=10 * SOLVED)  # residuals are ten times larger
     assert found.at_bound == {"slope": "lower"}
     assert "slope (lower, -1)" in found.remarks[0]
 

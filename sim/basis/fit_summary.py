@@ -16,30 +16,30 @@ def sources_line(fit: FitRecord) -> str:
     return f"Calibration {fit.calibration}{kept} read {', '.join(files)}.{earlier}"
 
 
-def missed_quotes(fit: FitRecord) -> list[FittedQuote]:
-    """By more than their width and than sampling explains, the worst first."""
-    missed = [q for q in fit.quotes if abs(q.widths) > 1 and abs(q.model - q.market) > 3 * q.model_se]
-    return sorted(missed, key=lambda quote: -abs(quote.widths))
+def poorly_fitted(fit: FitRecord) -> list[FittedQuote]:
+    """The quotes whose residual exceeds their width and what sampling explains, the worst first."""
+    poor = [q for q in fit.quotes if abs(q.widths) > 1 and abs(q.model - q.market) > 3 * q.model_se]
+    return sorted(poor, key=lambda quote: -abs(quote.widths))
 
 
 def fit_warnings(fit: FitRecord, is_current: bool) -> Iterator[str]:
-    misses = "The fit misses" if is_current else "Before that change, the fit missed"
-    if missed := missed_quotes(fit):
-        worst = "; ".join(map(_miss, missed[:MOST_SHOWN]))
-        width = "their bid-ask width" if all(quote.bid_ask for quote in missed) else "a quoted or assumed bid-ask width"
-        yield f"{misses} {len(missed)} of {len(fit.quotes)} quotes by more than {width}. The worst: {worst}."
+    opening = "The fit misses" if is_current else "Before that change, the fit missed"
+    if poor := poorly_fitted(fit):
+        worst = "; ".join(map(_beside_market, poor[:MOST_SHOWN]))
+        width = "their bid-ask width" if all(quote.bid_ask for quote in poor) else "a quoted or assumed bid-ask width"
+        yield f"{opening} {len(poor)} of {len(fit.quotes)} quotes by more than {width}. The worst: {worst}."
     if (names := fit.names) and names.missed:
         worst = "; ".join(f"{x.label} at {x.maturity:g}y, {x.model:.1f} for {x.market:.1f}bp" for x in names.worst)
-        yield f"{misses} {names.missed:,} of {names.spreads:,} CDS spreads. The worst: {worst}."
+        yield f"{opening} {names.missed:,} of {names.spreads:,} CDS spreads. The worst: {worst}."
     if (options := fit.options) and options.rmse > _POOR_OPTION_FIT:
-        yield f"{misses} its {options.count:,} options by {options.rmse:.2%} of their volatility, in root mean square."
+        yield f"{opening} its {options.count:,} options by {options.rmse:.2%} of their volatility, in root mean square."
     for warning in fit.warnings[:MOST_SHOWN]:
         yield f"From the calibration: {warning}"
     if more := len(fit.warnings[MOST_SHOWN:]):
         yield f"The run's [fit] table has {more} more of its calibration's warnings."
 
 
-def _miss(quote: FittedQuote) -> str:
+def _beside_market(quote: FittedQuote) -> str:
     layer = "index" if (quote.attach, quote.detach) == (0, 1) else f"{tranche_name(quote.attach, quote.detach)} tranche"
     unit = "bp" if quote.running_bp is None else "% upfront"
     error = f" (s.e. {quote.model_se:.2g})" * (quote.model_se > 0)
