@@ -7,8 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from sim.analytic.lattice.stock import Stock
-from sim.analytic.lattice.variance import swap_strikes
+from sim.analytic.lattice.stock import Stock, swap_strikes
 from sim.analytic.options.black import implied_vols
 from sim.arrays import Floats
 from sim.contracts.legs import ANNUITY, PROTECTION, Legs

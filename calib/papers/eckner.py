@@ -9,8 +9,7 @@ from calib.date_fit import DateJob, fit_date
 from calib.intensity.normalisation import market_at_unit_loading
 from calib.papers import eckner_premia
 from calib.papers.comparison import beside_published, date_jobs, fit_all, is_index, of_model, only_date, rmse, tranches
-from calib.papers.exhibit import Entry, Exhibit, Paper, Part, Sources
-from calib.papers.published import published
+from calib.papers.exhibit import Entry, Exhibit, Paper, Part, Sources, published
 from calib.problem.outcome import DateFit
 from calib.problem.quoted import changed, prices_of
 from calib.solvers.executor import Executor

@@ -1,6 +1,7 @@
 """What a paper's study is made of, and what it gives."""
 
 import datetime
+import tomllib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from calib.data.sheets.dialect import Dialect
 from calib.data.sheets.source import TableSource
 from calib.solvers.executor import Executor
+from sim.runfile.loading import CONFIGS
 from sim.tabular import Tabular
 
 
@@ -137,3 +139,8 @@ class Paper:
     citation: str
     parts: tuple[Part, ...]
     limits: tuple[str, ...]
+
+
+def published(name: str) -> dict[str, Any]:
+    """The figures that a paper prints, from configs/published. Its key `citation` says whose they are."""
+    return tomllib.loads((CONFIGS / "published" / f"{name}.toml").read_text(encoding="utf-8"))

@@ -6,8 +6,7 @@ from calib.data.observations import CreditQuote
 from calib.data.quotes.quote_table import read_quotes
 from calib.estimation.shi.homogeneous import Homogeneous, fit_homogeneous
 from calib.papers.comparison import of_model, only_date
-from calib.papers.exhibit import Entry, Exhibit, Paper, Part, Sources
-from calib.papers.published import published
+from calib.papers.exhibit import Entry, Exhibit, Paper, Part, Sources, published
 from calib.papers.shi_synthetic import flat_smile, recovered_firm, recovered_pool
 from calib.problem.planning import quotes_by_date
 from calib.problem.quoted import changed, with_contracts

@@ -26,9 +26,9 @@ def bias(process: Process, /, source: str, assignments: tuple[str, ...], as_json
       tranchesim bias run.toml --steps-per-year 24 --paths 2e6 --json
     """
     from calib.analysis.bias import bias_in
-    from mpi_jobs.terminal.basis import print_basis
     from mpi_jobs.terminal.bias import print_bias
     from mpi_jobs.terminal.progress import progress_display
+    from mpi_jobs.terminal.tables import print_basis
     from sim.basis.basis import basis_of
     from sim.session import Session
 

@@ -21,8 +21,6 @@ from mpi_jobs.commands.correlation import correlation
 from mpi_jobs.commands.doctor import doctor
 from mpi_jobs.commands.firms import firms
 from mpi_jobs.commands.flags import SETTINGS
-from mpi_jobs.commands.liability import liability
-from mpi_jobs.commands.loadings import loadings
 from mpi_jobs.commands.merge import merge
 from mpi_jobs.commands.options import options
 from mpi_jobs.commands.premia import premia
@@ -31,11 +29,11 @@ from mpi_jobs.commands.read import read
 from mpi_jobs.commands.report import report
 from mpi_jobs.commands.reproduce import reproduce
 from mpi_jobs.commands.risk import risk
+from mpi_jobs.commands.shi import liability, loadings, vix
 from mpi_jobs.commands.show import show
 from mpi_jobs.commands.single_name import single_name
 from mpi_jobs.commands.slurm import slurm
 from mpi_jobs.commands.sweep import sweep
-from mpi_jobs.commands.vix import vix
 from mpi_jobs.terminal.tables import print_table
 from mpi_jobs.text.flags import as_flag
 from sim import InputError, PricingError, __version__, load_run

@@ -1,7 +1,6 @@
 """The command `tranchesim firms`."""
 
 import logging
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +8,8 @@ import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
 from mpi_jobs.commands.table_flags import date_from_flag, dialect_from_flags, equity_dialect_options
-from mpi_jobs.files.atomic import check_writable, write_atomically
+from mpi_jobs.files.atomic import write_atomically
+from mpi_jobs.files.exports import check_output
 from mpi_jobs.text.flags import as_flag
 from sim import InputError, Run, load_run
 from sim.errors import arguments_worded
@@ -79,9 +79,7 @@ def _check_output(path: Path, inputs: list[str | Path]) -> None:
     if path.suffix.lower() not in (".toml", ".csv", ".xlsx"):
         mend = "End it in .toml for a run, or .csv or .xlsx for names."
         raise InputError("this format is not written.", mend, str(path))
-    if any(os.path.exists(path) and os.path.exists(name) and path.samefile(name) for name in inputs):
-        raise InputError("this is one of the inputs.", "Give another file with -o.", str(path))
-    check_writable(path)
+    check_output(path, inputs)
 
 
 def _contents(suffix: str, pool: "PoolEstimate", run: Run, origin: str) -> bytes:

@@ -8,9 +8,8 @@ import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option, parse_overrides, set_option
 from mpi_jobs.commands.number_lists import ListCommand, number
-from mpi_jobs.terminal.basis import log_warnings
 from mpi_jobs.terminal.options import print_options
-from mpi_jobs.terminal.tables import print_json
+from mpi_jobs.terminal.tables import log_warnings, print_json
 from sim import price_options
 from sim.basis.basis import basis_of
 from sim.runfile.loading import load_market

@@ -1,7 +1,6 @@
 """The command `tranchesim read`."""
 
 import logging
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,8 @@ import click
 
 from mpi_jobs.commands.flags import SETTINGS
 from mpi_jobs.commands.table_flags import dialect_from_flags, dialect_options
-from mpi_jobs.files.atomic import check_writable, write_atomically
+from mpi_jobs.files.atomic import write_atomically
+from mpi_jobs.files.exports import check_table
 from mpi_jobs.terminal.tables import print_table
 from sim import InputError
 
@@ -36,15 +36,15 @@ def read(quotes: str | None, options: str | None, names: str | None, output: str
         return
     if len(sources) != 1:
         raise InputError("one table is read at a time.", "Give one of --quotes, --options and --names.")
-    if output is not None:
-        _check_output(Path(output), sources[0])
 
     from calib.data import clean
     from calib.data.name_table import read_names
     from calib.data.option_table import read_options
-    from calib.data.quotes.quote_table import read_quotes
+    from calib.data.quotes.quote_table import published_quotes, read_quotes
     from calib.data.sheets.export import table_bytes
 
+    if output is not None:
+        check_table(Path(output), [sources[0], published_quotes().get(sources[0])])
     faults: list[InputError] = []
     if names is not None:
         pool, remarks = read_names(names, dialect)
@@ -63,17 +63,6 @@ def read(quotes: str | None, options: str | None, names: str | None, output: str
         click.echo(table_bytes(".csv", *table), nl=False)
     else:
         write_atomically(Path(output), table_bytes(Path(output).suffix, *table))
-
-
-def _check_output(path: Path, source: str) -> None:
-    from calib.data.quotes.quote_table import published_quotes
-
-    if path.suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError("tables are written as .csv or .xlsx.", "Give -o a name that ends in one of them.", str(path))
-    given = source if os.path.exists(source) else published_quotes().get(source)
-    if given and path.exists() and path.samefile(given):
-        raise InputError("this is the table being read.", "Give another file with -o.", str(path))
-    check_writable(path)
 
 
 def _list_published() -> None:

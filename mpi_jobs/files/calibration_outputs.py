@@ -11,8 +11,7 @@ from calib.data.sheets.export import table_bytes
 from calib.problem.outcome import Calibration, QuoteFit
 from calib.problem.problem import Problem
 from mpi_jobs.files.atomic import write_atomically
-from mpi_jobs.files.exports import check_output, check_table
-from mpi_jobs.files.marked_run import FITTED, may_replace, write_marked_run
+from mpi_jobs.files.exports import FITTED, check_marked, check_output, check_table, write_marked_run
 from sim.errors import InputError
 from sim.runfile.loading import load_run
 
@@ -39,10 +38,8 @@ class Outputs:
             check_table(self._table, [*inputs, *self._runs.values()])
         for path in self._runs.values():
             check_output(path, inputs, overwrite)
-            if not overwrite and not may_replace(path, FITTED):
-                raise InputError(
-                    "no calibration wrote this file.", "Give another with -o, or add --overwrite.", str(path)
-                )
+            if not overwrite:
+                check_marked(path, FITTED)
 
     def write(self, found: Calibration, record: Path) -> None:
         """`record` is the calibration's own file."""

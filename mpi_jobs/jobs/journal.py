@@ -13,8 +13,7 @@ from mpi_jobs.files.atomic import claim, write_atomically
 from mpi_jobs.files.hdf5 import LIBVER, new_file, opened, read_dataset, seal
 from mpi_jobs.files.identity import Identity
 from mpi_jobs.files.stretches import store_stretches, stored_stretches, warn_of_changes
-from mpi_jobs.jobs.checkpoints import Checkpoints, unsaved
-from mpi_jobs.jobs.continuation import earlier_work
+from mpi_jobs.jobs.continuation import Checkpoints, earlier_work, unsaved
 from sim.provenance import extended, this_stretch
 
 

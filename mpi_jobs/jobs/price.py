@@ -10,8 +10,7 @@ from mpi_jobs.files.atomic import Replaced, fail_on_release, take_back
 from mpi_jobs.files.identity import Identity
 from mpi_jobs.files.result import read_result, write_result
 from mpi_jobs.files.stretches import warn_of_changes
-from mpi_jobs.jobs.checkpoints import Checkpoints, unsaved
-from mpi_jobs.jobs.continuation import earlier_work, save_interval
+from mpi_jobs.jobs.continuation import Checkpoints, earlier_work, save_interval, unsaved
 from mpi_jobs.terminal.progress import progress_display
 from sim.errors import InputError
 from sim.models.run import Run

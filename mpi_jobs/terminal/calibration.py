@@ -6,8 +6,7 @@ from typing import Any
 
 from calib.problem.outcome import Calibration, DateFit, QuoteFit
 from calib.solvers.least_squares import root_mean_square
-from mpi_jobs.terminal.basis import print_basis
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.terminal.tables import print_basis, print_json, print_table, print_text
 from mpi_jobs.text.basis import calibration_basis, is_warning
 from mpi_jobs.text.labels import footnotes, marked, printable
 from mpi_jobs.text.numbers import with_error

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from calib.analysis.base_curve import Interpolated
 from calib.analysis.skew import Skew
 from mpi_jobs.files.correlation import skew_dict
-from mpi_jobs.terminal.basis import log_warnings, print_basis
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.terminal.tables import log_warnings, print_basis, print_json, print_table, print_text
 from mpi_jobs.text.labels import footnotes, marked
 from mpi_jobs.text.numbers import with_error
 from sim.basis.basis import basis_of

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from mpi_jobs.terminal.basis import print_basis
-from mpi_jobs.terminal.tables import print_table, print_text
+from mpi_jobs.terminal.tables import print_basis, print_table, print_text
 from mpi_jobs.text.labels import footnotes, model_name, note_mark
 from sim import Option, Run
 from sim.basis.basis import Basis

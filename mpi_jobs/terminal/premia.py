@@ -1,8 +1,7 @@
 """Risk premia as tables for a reader."""
 
 from calib.estimation.premia import Premia
-from mpi_jobs.terminal.basis import print_basis
-from mpi_jobs.terminal.tables import print_table, print_text
+from mpi_jobs.terminal.tables import print_basis, print_table, print_text
 from mpi_jobs.text.labels import printable
 from sim.basis.basis import basis_of
 from sim.contracts.labels import quote_unit, tranche_name

@@ -2,8 +2,7 @@
 
 import logging
 
-from mpi_jobs.terminal.basis import log_warnings, print_basis
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.terminal.tables import log_warnings, print_basis, print_json, print_table, print_text
 from mpi_jobs.text.basis import extrapolated
 from mpi_jobs.text.labels import contract_terms, described, footnotes, marked
 from mpi_jobs.text.numbers import with_error

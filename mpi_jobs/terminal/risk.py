@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from calib.hedges.outcome import ContractRisk, PositionRisk, Risk, Sensitivity
-from mpi_jobs.terminal.basis import log_warnings, print_basis
 from mpi_jobs.terminal.prices import print_result
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.terminal.tables import log_warnings, print_basis, print_json, print_table, print_text
 from mpi_jobs.text.basis import OFF_MARKET, extrapolated
 from mpi_jobs.text.labels import footnotes, marked
 from mpi_jobs.text.numbers import amount, with_error

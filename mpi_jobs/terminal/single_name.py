@@ -1,7 +1,6 @@
 """One name's swaps and options as tables for a reader."""
 
-from mpi_jobs.terminal.basis import print_basis
-from mpi_jobs.terminal.tables import print_table, print_text
+from mpi_jobs.terminal.tables import print_basis, print_table, print_text
 from sim.basis.basis import Basis
 from sim.lattice import NamePrices
 

@@ -2,8 +2,7 @@
 
 from calib.analysis.sweep import Sweep
 from mpi_jobs.files.sweep import cell
-from mpi_jobs.terminal.basis import log_warnings, print_basis
-from mpi_jobs.terminal.tables import print_json, print_table, print_text
+from mpi_jobs.terminal.tables import log_warnings, print_basis, print_json, print_table, print_text
 from mpi_jobs.text.basis import sweep_basis
 from mpi_jobs.text.numbers import with_error
 from mpi_jobs.text.states import point_state

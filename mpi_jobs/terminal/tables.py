@@ -1,12 +1,14 @@
-"""Tables, paragraphs and JSON on standard output."""
+"""Tables, paragraphs and JSON on standard output, and what a run's numbers rest on."""
 
 import datetime
 import json
+import logging
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mpi_jobs.text.labels import printable
+from sim.basis.basis import Basis
 
 
 def print_table(headers: Sequence[str], *sections: Sequence[Sequence[str]], left: int = 1) -> None:
@@ -40,3 +42,14 @@ def print_text(*paragraphs: str) -> None:
 def print_json(found: Mapping[str, Any]) -> None:
     """Dates become ISO text. A NaN is a ValueError, since JSON has none."""
     print(json.dumps(found, indent=2, allow_nan=False, default=datetime.date.isoformat), flush=True)
+
+
+def print_basis(basis: Basis) -> None:
+    """The warnings come last, where they stay on the screen."""
+    print_text(basis.notes, *basis.facts, *(f"Warning: {warning}" for warning in basis.warnings))
+
+
+def log_warnings(basis: Basis) -> None:
+    """For a reader whose JSON goes to a file."""
+    for warning in basis.warnings:
+        logging.getLogger("tranchesim").warning("Warning: %s", printable(warning))

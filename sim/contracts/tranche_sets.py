@@ -3,9 +3,9 @@
 from itertools import pairwise
 from typing import Any
 
-# The points in percent, and each tranche's coupon in basis points. None is a tranche quoted as a running spread.
 from sim.errors import InputError
 
+# The points in percent, and each tranche's coupon in basis points. None is a tranche quoted as a running spread.
 _SETS: dict[str, tuple[tuple[int, ...], tuple[int | None, ...]]] = {
     "cdx-ig": ((0, 3, 7, 15, 100), (100, 100, 100, 100)),
     "cdx-ig-15": ((0, 3, 7, 15, 100), (500, 100, 100, 25)),

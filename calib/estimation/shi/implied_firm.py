@@ -16,8 +16,7 @@ from calib.estimation.shi.vix import vix_like
 from calib.options.surface import LEAST_PRICE
 from calib.solvers.least_squares import fit, root_mean_square
 from calib.solvers.parameters import Parameter
-from sim.analytic.options.black import implied_vols
-from sim.analytic.options.smile import Smile
+from sim.analytic.options.black import Smile, implied_vols
 from sim.analytic.shi.shi_firm import out_of_the_money
 from sim.arrays import Floats
 from sim.errors import PricingError, argument

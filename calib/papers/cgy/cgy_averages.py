@@ -9,8 +9,7 @@ from scipy.optimize import brentq
 from calib.data.observations import CreditQuote
 from calib.papers.cgy.cgy_series import BENCHMARK, MODELS, NO_CATASTROPHE, NO_JUMPS, series_run
 from calib.papers.comparison import SAMPLING_NOTE, each
-from calib.papers.exhibit import Entry, Exhibit, Sources
-from calib.papers.published import published
+from calib.papers.exhibit import Entry, Exhibit, Sources, published
 from calib.problem.quoted import CATASTROPHE, changed, with_contracts
 from calib.solvers.executor import Executor
 from calib.structural.matching import match

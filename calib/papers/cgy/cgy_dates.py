@@ -18,8 +18,7 @@ from calib.papers.cgy.cgy_series import (
     series_on,
 )
 from calib.papers.comparison import SAMPLING_NOTE, fit_all, is_index, rmse, side_by_side, tranches
-from calib.papers.exhibit import Entry, Exhibit, Sources
-from calib.papers.published import published
+from calib.papers.exhibit import Entry, Exhibit, Sources, published
 from calib.problem.outcome import DateFit, QuoteFit
 from calib.problem.quoted import CATASTROPHE
 from calib.solvers.executor import Executor

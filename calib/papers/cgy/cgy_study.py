@@ -4,8 +4,7 @@ from calib.papers.cgy.cgy_averages import backloading, table_4
 from calib.papers.cgy.cgy_dates import dates
 from calib.papers.cgy.cgy_series import quoted_dates
 from calib.papers.cgy.cgy_variants import variants
-from calib.papers.exhibit import Paper, Part
-from calib.papers.published import published
+from calib.papers.exhibit import Paper, Part, published
 
 _SAMPLED = frozenset({"paths", "seed"})
 _QUOTED = _SAMPLED | {"quotes", "date"}

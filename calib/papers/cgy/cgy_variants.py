@@ -19,8 +19,7 @@ from calib.papers.cgy.cgy_series import (
     series_on,
 )
 from calib.papers.comparison import SAMPLING_NOTE, fit_all, rmse_with_error, side_by_side, tranches
-from calib.papers.exhibit import Entry, Exhibit, Sources
-from calib.papers.published import published
+from calib.papers.exhibit import Entry, Exhibit, Sources, published
 from calib.problem.outcome import DateFit
 from calib.problem.quoted import changed
 from calib.solvers.executor import Executor

@@ -9,8 +9,7 @@ from calib.data.observations import Day
 from calib.date_fit import DateJob, fit_date
 from calib.papers.choi_sircar.skews import skew_exhibits
 from calib.papers.comparison import beside_published, date_jobs, fit_all, is_index, rmse, tranches
-from calib.papers.exhibit import Entry, Exhibit, Sources
-from calib.papers.published import published
+from calib.papers.exhibit import Entry, Exhibit, Sources, published
 from calib.problem.outcome import DateFit
 from calib.solvers.executor import Executor
 from sim.runfile.loading import load_run, presets

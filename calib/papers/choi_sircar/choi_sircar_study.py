@@ -2,8 +2,7 @@
 
 from calib.papers.choi_sircar import forward as choi_sircar_forward
 from calib.papers.choi_sircar.backward import backward, gains, preset_jobs
-from calib.papers.exhibit import Paper, Part
-from calib.papers.published import published
+from calib.papers.exhibit import Paper, Part, published
 
 _QUOTED = frozenset({"quotes", "date"})
 

@@ -1,13 +1,15 @@
-"""A name's share price on the lattice: options, and the chance that it falls to a barrier."""
+"""A name's share price on the lattice: options, variance swaps, and the chance that it falls to a barrier."""
 
 import math
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from sim.analytic.lattice.exponential import Propagator
 from sim.analytic.lattice.names import START_YEARS, place
 from sim.analytic.lattice.shared import lattice_of
-from sim.analytic.options.smile import Smile
+from sim.analytic.options.black import Smile
 from sim.arrays import Floats
 from sim.errors import InputError, argument
 from sim.models.lattice import LatticeRun
@@ -112,3 +114,26 @@ def equity_smile(run: LatticeRun, maturity: float, strikes: Floats) -> Smile:
         mend = f"Choose it with {argument('group')}, in tranchesim single-name or sim.lattice.price_name."
         raise InputError("it has several groups, and options are on one name.", mend, "pool")
     return Stock(run, 0, maturity).european(maturity, strikes)
+
+
+def state_variances(rates: Floats, prices: Floats) -> Floats:
+    """(21), without the moves to default, whose logarithm is infinite."""
+    logs = np.log(prices[1:])
+    return np.append(0.0, (rates[1:, 1:] * (logs - logs[:, None]) ** 2).sum(axis=1))
+
+
+def swap_strikes(stock: Stock, maturities: Sequence[float]) -> Iterator[tuple[float, float]]:
+    """The fair strikes, both as volatilities, of swaps that a default cancels. So the jumps to default drop out.
+
+    By the moment method, (19)-(21): the root's mean is that of a lognormal law with the variance's first two moments.
+    """
+    lattice = stock.lattice
+    propagator = Propagator(
+        lattice.rates, lattice.step, weights=state_variances(lattice.rates, lattice.prices), order=2
+    )
+    for maturity in maturities:
+        alive, first, second = (
+            float(each[1:].sum()) for each in propagator.moments(stock.name.chances @ stock.start, maturity)
+        )
+        strike = math.sqrt(first / alive / maturity)
+        yield strike, strike * max(second * alive / first**2, 1.0) ** -0.125

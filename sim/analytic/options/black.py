@@ -1,16 +1,27 @@
-"""Black's implied volatility."""
+"""The European options of one maturity, and their implied volatilities by Black's formula."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from sim.analytic.options.smile import Smile
 from sim.arrays import Floats
 from sim.compilation.jit import kernel, routine
 
 # A price must clear its bounds by this many times its own error. Far from the money, 1% of a price is under 0.1% of
 # its volatility.
 _MARGIN = 100
+
+
+class Smile(NamedTuple):
+    """Prices on a spot of 1, by strike."""
+
+    calls: Floats
+    puts: Floats
+    density: Floats  # of the price at maturity, at each strike
+    forward: float
+    discount: float
+    tolerance: float  # the absolute accuracy of the prices
 
 
 def implied_vols(smile: Smile, maturity: float, strikes: Floats) -> Floats:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sim.analytic.options.black import Smile
 from sim.analytic.options.lewis import Integrals, lewis_integrals, likely_counts
-from sim.analytic.options.smile import Smile
 from sim.arrays import Floats
 from sim.models.market import Market
 from sim.models.steps import as_curve

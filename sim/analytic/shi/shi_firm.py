@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from sim.analytic.options.smile import Smile
+from sim.analytic.options.black import Smile
 from sim.analytic.shi.first_passage import default_probability
 from sim.analytic.shi.shi_laws import TOLERANCE, chance_below, expectations, shifted_integrals
 from sim.arrays import Floats, Ints

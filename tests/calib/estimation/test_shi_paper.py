@@ -4,7 +4,7 @@ import pytest
 import calib
 import sim
 from calib.papers.catalogue import reproduce
-from calib.papers.published import published
+from calib.papers.exhibit import published
 from calib.solvers.least_squares import root_mean_square
 from sim.analytic.shi.shi_pricer import price_with_shared_own
 

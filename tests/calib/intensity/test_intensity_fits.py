@@ -14,7 +14,7 @@ from calib.data.quotes.quote_table import read_quotes
 from calib.data.sheets.dialect import PLAIN
 from calib.intensity.affine_pool import lognormal_groups
 from calib.intensity.search import CoarsePrices
-from calib.papers.published import published
+from calib.papers.exhibit import published
 from tests.calib.quote_files import quote_row, write_quotes
 
 BACKWARD, QUOTES, MARKIT = "choi-sircar-backward", "cdx-ig-2004-2010", "cdx-ig-2005-12-05-markit"

@@ -11,7 +11,7 @@ import sim
 from calib import calibration
 from calib.date_fit import fit_date
 from calib.papers.choi_sircar import backward as choi_sircar_backward
-from calib.papers.published import published
+from calib.papers.exhibit import published
 
 DATE = "2010-09-08"
 

@@ -6,7 +6,7 @@ import pytest
 import calib
 from calib.data.quotes.quote_table import read_quotes
 from calib.data.sheets.dialect import PLAIN
-from calib.papers.published import published
+from calib.papers.exhibit import published
 
 
 def test_the_printed_prices_and_the_shipped_quotes_give_the_printed_rmses():

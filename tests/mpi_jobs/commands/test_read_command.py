@@ -42,7 +42,7 @@ def test_the_clean_table_reads_back_to_itself(tmp_path, suffix, flags, text, cle
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["--names", "in.csv", "-o", "./in.csv"], "the table being read"),
+        (["--names", "in.csv", "-o", "./in.csv"], "also reads this file"),
         (["--names", "in.csv", "-o", "out.txt"], "written as .csv or .xlsx"),
         (["--names", "in.csv", "--options", "in.csv"], "one table"),
         (["--names", "in.csv", "--unit", "percent"], "--unit vol=percent"),

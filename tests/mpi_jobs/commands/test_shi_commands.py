@@ -5,9 +5,7 @@ from click.testing import CliRunner
 import sim
 from calib.estimation.shi import synthetic
 from mpi_jobs.cluster.process import Process
-from mpi_jobs.commands.loadings import loadings
-from mpi_jobs.commands.shi_flags import check_run_file
-from mpi_jobs.commands.vix import vix
+from mpi_jobs.commands.shi import check_run_file, loadings, vix
 
 
 def printed_by(command, *words):

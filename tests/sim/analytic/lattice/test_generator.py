@@ -6,8 +6,7 @@ from scipy.linalg import expm
 
 from sim.analytic.lattice.exponential import HOUR, Propagator
 from sim.analytic.lattice.generator import generator, state_prices
-from sim.analytic.lattice.stock import Stock
-from sim.analytic.lattice.variance import state_variances, swap_strikes
+from sim.analytic.lattice.stock import Stock, state_variances, swap_strikes
 from sim.models.lattice import Dynamics
 from tests.sim.analytic.lattice.lattice_runs import NO_SHARED_JUMPS, PLAIN, SMALL, lattice_run
 
