@@ -18,7 +18,7 @@ from calib.data.name_table import read_names
 from calib.data.observations import CreditQuote, Dated, Day, Name, OptionQuote
 from calib.data.option_table import read_options
 from calib.data.quotes.quote_table import read_quotes
-from calib.data.sheets.cells import parse_date
+from calib.data.sheets.cells import day_of
 from calib.data.sheets.dialect import Dialect
 from calib.data.sheets.export import table_bytes
 from calib.data.sheets.source import TableSource, name_of
@@ -120,7 +120,11 @@ def calibrate(
     start = load_run(run, overrides=run_settings(paths=paths, seed=seed, threads=threads))
     recipe = recipe_for(start, quotes is not None, **given)
     problem = read_problem(start, quotes, options, names, date, dialect or Dialect(), recipe, run)
-    executor = Executor(Threads(start.run.threads))
+    return fit_problem(problem, Executor(Threads(start.run.threads)))
+
+
+def fit_problem(problem: Problem, executor: Executor) -> Calibration:
+    """Every date, in order. Raises PricingError if none can be fitted."""
     markets = settle_markets(problem, executor)
     fits = [*failed_dates(problem, markets), *fit_dates(problem, markets, executor)]
     fits.sort(key=lambda fit: fit.date or datetime.date.min)
@@ -140,9 +144,7 @@ def read_problem(
     source: Source | None = None,
 ) -> Problem:
     """The problem that the tables pose. `source` is what the run was loaded from."""
-    if isinstance(date, datetime.datetime):
-        date = date.date()
-    day = parse_date(date, dialect) if isinstance(date, str) else date
+    day = day_of(date, dialect)
     credit = None if quotes is None else read_quotes(quotes, dialect)
     calibrator = calibrator_of(run)
     rows: tuple[Name, ...] = ()

@@ -10,7 +10,7 @@ from importlib import import_module
 from calib.data.name_table import read_names
 from calib.data.option_table import read_options
 from calib.data.quotes.quote_table import read_quotes
-from calib.data.sheets.cells import parse_date
+from calib.data.sheets.cells import day_of
 from calib.data.sheets.dialect import PLAIN, Dialect
 from calib.data.sheets.source import TableSource
 from calib.papers.exhibit import Exhibit, Paper, Part, Reproduction, Sources, failures_in
@@ -90,12 +90,6 @@ def reproduce(
     return Reproduction(
         paper=paper, citation=study.citation, exhibits=tuple(exhibits), limits=study.limits, failures=failures
     )
-
-
-def day_of(date: datetime.date | str | None, dialect: Dialect) -> datetime.date | None:
-    if isinstance(date, datetime.datetime):
-        return date.date()
-    return parse_date(date, dialect) if isinstance(date, str) else date
 
 
 def find_paper(name: str) -> Paper:

@@ -88,7 +88,8 @@ def reproduce(
             raise InputError("These flags need a PAPER.", "tranchesim reproduce, with no flags, lists the papers.")
         _list_papers(as_json)
         return 0
-    from calib.papers.catalogue import chosen_parts, day_of
+    from calib.data.sheets.cells import day_of
+    from calib.papers.catalogue import chosen_parts
     from calib.papers.exhibit import Sources
     from mpi_jobs.files.atomic import write_atomically
     from mpi_jobs.files.exports import check_output, check_table

@@ -1,12 +1,11 @@
 """`tranchesim show`."""
 
 import logging
-from functools import partial
+from pkgutil import resolve_name
 
 import click
 
 from mpi_jobs.commands.flags import SETTINGS, json_option
-from mpi_jobs.terminal.prices import print_prices
 
 
 @click.command(context_settings=SETTINGS)
@@ -20,33 +19,19 @@ def show(path: str, as_json: bool) -> None:
       tranchesim show run.h5 --json
     """
     from mpi_jobs.files.hdf5 import CALIBRATION, REPRODUCTION, RESULT, RISK, SWEEP, opened
-    from mpi_jobs.files.result import stored_result
     from mpi_jobs.files.stretches import stretch_facts
 
-    with opened(path, RESULT, CALIBRATION, SWEEP, REPRODUCTION, RISK) as file:
-        if file.attrs["file_type"] == CALIBRATION:
-            from mpi_jobs.files.calibration import stored_calibration
-            from mpi_jobs.terminal.calibration import print_calibration
-
-            printing = partial(print_calibration, stored_calibration(file, path))
-        elif file.attrs["file_type"] == SWEEP:
-            from mpi_jobs.files.sweep import stored_sweep
-            from mpi_jobs.terminal.sweep import print_sweep
-
-            printing = partial(print_sweep, stored_sweep(file, path))
-        elif file.attrs["file_type"] == REPRODUCTION:
-            from mpi_jobs.files.reproduction import stored_reproduction
-            from mpi_jobs.terminal.reproduction import print_reproduction
-
-            printing = partial(print_reproduction, stored_reproduction(file, path))
-        elif file.attrs["file_type"] == RISK:
-            from mpi_jobs.files.risk import stored_risk
-            from mpi_jobs.terminal.risk import print_risk
-
-            printing = partial(print_risk, stored_risk(file, path))
-        else:
-            printing = partial(print_prices, stored_result(file, path))
-        facts = stretch_facts(file)
-    printing(as_json)
+    # By name, so that only the modules of the file's own kind are imported.
+    kinds = {
+        RESULT: ("result:stored_result", "prices:print_prices"),
+        CALIBRATION: ("calibration:stored_calibration", "calibration:print_calibration"),
+        SWEEP: ("sweep:stored_sweep", "sweep:print_sweep"),
+        REPRODUCTION: ("reproduction:stored_reproduction", "reproduction:print_reproduction"),
+        RISK: ("risk:stored_risk", "risk:print_risk"),
+    }
+    with opened(path, *kinds) as file:
+        reader, printer = kinds[file.attrs["file_type"]]
+        stored, facts = resolve_name(f"mpi_jobs.files.{reader}")(file, path), stretch_facts(file)
+    resolve_name(f"mpi_jobs.terminal.{printer}")(stored, as_json)
     for label, text in facts:
         logging.getLogger("tranchesim").info("%s: %s", label, text)

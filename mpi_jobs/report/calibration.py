@@ -24,7 +24,7 @@ from mpi_jobs.report.document import (
     mark,
     number,
 )
-from mpi_jobs.report.fits import names_chart, quotes_chart, unit_of
+from mpi_jobs.report.fits import names_chart, quotes_chart
 from mpi_jobs.report.history import history_charts
 from mpi_jobs.report.intensities import intensities_chart
 from mpi_jobs.report.provenance import basis_blocks, how_to_repeat, run_among
@@ -33,7 +33,7 @@ from mpi_jobs.text.basis import calibration_basis, is_warning
 from mpi_jobs.text.labels import described, footnotes
 from mpi_jobs.text.states import count_unmatched, date_state, quote_state
 from sim.basis.basis import basis_of
-from sim.contracts.labels import contract_name
+from sim.contracts.labels import contract_name, quote_unit
 from sim.runfile.loading import run_text
 
 _MOST_DATES = 16  # that have a section of their own
@@ -144,7 +144,7 @@ def _quotes(fit: DateFit, name: str) -> Table:
             contract_name(quote.attach, quote.detach),
             number(quote.maturity, ".4g"),
             quote_state(quote),
-            unit_of(quote),
+            quote_unit(quote.running_bp),
             number(quote.market),
             number(quote.bid_ask),
             *estimate(quote.model, quote.model_se),

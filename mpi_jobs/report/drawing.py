@@ -1,6 +1,7 @@
 """The look that all figures share. Nothing here touches pyplot."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -48,6 +49,19 @@ _STYLE = {
     "legend.handlelength": 2.8,
     "svg.fonttype": "none",  # text stays text, so the browser finds glyphs that matplotlib's font lacks
     "svg.hashsalt": "tranchesim",
+}
+# The first pattern that ends a key gives its unit.
+_UNITS = {
+    r"_bp": "bp a year",
+    r"variance(\[\d+\])?\.(initial|mean|jump_mean)": "variance a year",
+    r"jumps\.(mean|std)|log_size": "change in the logarithm",
+    r"(common|own|eckner)\.(initial|mean|jump_mean)|own_initial": "rate a year",
+    r"intensity|hazard|shift|kappa|rates\[\d+\]|rate|yield|payout": "rate a year",
+    r"volatility|\.vol": "decimal, annualised",
+    r"leverage|cash": "fraction of assets",
+    r"recovery|attach|detach": "fraction of notional",
+    r"maturities(\[\d+\])?|until\[\d+\]": "years",
+    r"names|paths|steps_per_year|industry_size": "count",
 }
 
 
@@ -175,3 +189,8 @@ def chart(name: str, title: str, caption: str, figure: Figure) -> Chart:
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=math.ceil(len(handles) / rows))
         figure.set_figheight(figure.get_figheight() + 0.2 * (rows - 1))
     return Chart(name, title, caption, figure)
+
+
+def unit_of_key(key: str) -> str:
+    """That of a run file's key, for an axis that shows it."""
+    return next((unit for end, unit in _UNITS.items() if re.search(f"({end})$", key)), "no unit")

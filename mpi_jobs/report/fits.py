@@ -20,17 +20,13 @@ from mpi_jobs.report.drawing import (
     series,
     zero_line,
 )
-from sim.contracts.labels import contract_name, quote_unit
+from sim.contracts.labels import contract_name
 
 _STATES: dict[str, dict[str, Any]] = {
     "Model, in sample": {"n": 0},
     "Model, out of sample": {"n": 1, "markerfacecolor": "white"},
     "Model, NOT MATCHED": {"n": 3, "marker": "X", "markersize": 8},
 }
-
-
-def unit_of(quote: QuoteFit) -> str:
-    return quote_unit(quote.running_bp)
 
 
 def market_points(axes: Axes, x: Any, quotes: Sequence[QuoteFit], size: float = 13) -> None:

@@ -10,11 +10,21 @@ from matplotlib.axes import Axes
 
 from calib.problem.outcome import DateFit, QuoteFit
 from mpi_jobs.report.document import Chart, a_few, part_shown
-from mpi_jobs.report.drawing import BARS, COLOURS, GREY, calendar, chart, literal, log_if_wide, panels, series
-from mpi_jobs.report.fits import market_points, model_points, unit_of
+from mpi_jobs.report.drawing import (
+    BARS,
+    COLOURS,
+    GREY,
+    calendar,
+    chart,
+    literal,
+    log_if_wide,
+    panels,
+    series,
+    unit_of_key,
+)
+from mpi_jobs.report.fits import market_points, model_points
 from mpi_jobs.report.intensities import intensities
-from mpi_jobs.report.units import unit_of_key
-from sim.contracts.labels import contract_name
+from sim.contracts.labels import contract_name, quote_unit
 
 _MOST_PANELS, _MOST_KEYS = 20, 12
 
@@ -49,7 +59,7 @@ def _quotes(fits: Sequence[DateFit]) -> Iterator[Chart]:
             place = quote.maturity
             if len({life for day in lives[layer] for life in day}) > max(map(len, lives[layer])):
                 place = -len({x.maturity for x in fit.quotes if (x.attach, x.detach) == layer and x.maturity > place})
-            contracts[layer != (0, 1), layer, place, unit_of(quote)][fit.date] = quote
+            contracts[layer != (0, 1), layer, place, quote_unit(quote.running_bp)][fit.date] = quote
     if not contracts:
         return
     shown = a_few(sorted(contracts), _MOST_PANELS)

@@ -9,11 +9,7 @@ import numpy as np
 
 from calib.analysis.sweep import Sweep
 from mpi_jobs.files.sweep import cell
-from mpi_jobs.report.document import (
-    Chart,
-    a_few,
-    part_shown,
-)
+from mpi_jobs.report.document import Chart, a_few, part_shown
 from mpi_jobs.report.drawing import (
     BARS,
     COLOURS,
@@ -25,8 +21,8 @@ from mpi_jobs.report.drawing import (
     literal,
     panels,
     series,
+    unit_of_key,
 )
-from mpi_jobs.report.units import unit_of_key
 from sim.arrays import Floats
 from sim.contracts.labels import quote_unit, tranche_name
 

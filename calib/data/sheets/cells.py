@@ -151,6 +151,12 @@ def parse_date(text: str, dialect: Dialect = PLAIN, epoch: datetime.date = EPOCH
         raise InputError(f"{shown(text)} is not a date{order}.", "Write it as in 2008-03-14.") from None
 
 
+def day_of(date: datetime.date | str | None, dialect: Dialect) -> datetime.date | None:
+    if isinstance(date, datetime.datetime):
+        return date.date()
+    return parse_date(date, dialect) if isinstance(date, str) else date
+
+
 def could_be_date(text: str) -> bool:
     """With the day or the month first."""
     try:

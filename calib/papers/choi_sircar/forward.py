@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from calib.calibration import failed_dates, fit_dates, notes_of, plan_problem, read_problem, settle_markets
+from calib.calibration import fit_problem, plan_problem, read_problem
 from calib.calibrators import recipe_for
 from calib.data.observations import CreditQuote, Dated, OptionQuote
 from calib.papers.comparison import contract, entry_of
@@ -12,7 +12,7 @@ from calib.problem.outcome import DateFit
 from calib.problem.problem import Problem
 from calib.problem.quoted import changed, without_job_settings
 from calib.solvers.executor import Executor
-from sim.errors import PricingError, argument
+from sim.errors import argument
 from sim.models.run import Run
 from sim.options import price_options
 from sim.pricing import price
@@ -65,22 +65,20 @@ def _exhibits(sources: Sources, executor: Executor) -> list[Exhibit]:
     ]
 
 
-def _fitted(study: Problem, executor: Executor) -> tuple[list[DateFit], list[str]]:
+def _fitted(study: Problem, executor: Executor) -> tuple[Sequence[DateFit], list[str]]:
     """On the dates that have both options and quotes."""
     both = tuple(day for day in study.dates if day.options and day.quotes)
     notes = [f"{len(study.dates) - len(both)} dates that lack options or quotes are left out."] * (both != study.dates)
     study = replace(study, dates=both, notes=tuple(n for n in study.notes if not n.startswith("There are no ")))
-    markets = settle_markets(study, executor)
-    fits = sorted([*failed_dates(study, markets), *fit_dates(study, markets, executor)], key=lambda fit: str(fit.date))
-    if all(fit.error for fit in fits):
-        raise PricingError(fits[0].error)
+    found = fit_problem(study, executor)
+    fits = found.dates
     notes += [f"{fit.date} FAILED: {fit.error}" for fit in fits if fit.error]
     notes += [
         f"{fit.date or 'Undated'}: {unmatched} of the names' {len(fit.names)} CDS spreads are NOT MATCHED."
         for fit in fits
         if (unmatched := sum(not name.matched for name in fit.names))
     ]
-    return fits, [*notes, *dict.fromkeys(note for fit in fits for note in fit.notes), *notes_of(study, markets)]
+    return fits, [*notes, *dict.fromkeys(note for fit in fits for note in fit.notes), *found.notes]
 
 
 def _round_trip(start: Run, executor: Executor) -> list[Exhibit]:
