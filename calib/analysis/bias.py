@@ -6,6 +6,7 @@ from typing import Any
 from calib.analysis.model_table import abilities_of
 from calib.analysis.revaluation import whole_run
 from sim.basis.basis import basis_of
+from sim.contracts.seasoning import check_counted_once
 from sim.errors import InputError
 from sim.models.run import Run
 from sim.montecarlo.workers import Threads
@@ -73,4 +74,5 @@ def measure_bias(run: Source, *, paths: int | None = None, seed: int | None = No
 def bias_in(session: Session, run: Run, place: str = "run") -> Bias:
     if not (measure := abilities_of(run).step_bias):
         raise InputError(f"the {run.model} model has no time step to measure.", "Give a structural run.", place)
+    check_counted_once(run.pool, run.contracts.defaults)  # no pricer runs here, so price_in does not
     return Bias(run=run, **vars(measure(run, session)))

@@ -67,6 +67,14 @@ def test_a_price_is_refused(source, job):
         job(labelled(source, "Alder", defaults=[GONE, GONE | {"label": "fannie mae"}]))
 
 
+def test_a_simulated_sweep_and_a_bias_are_refused():
+    run = labelled("cgy-series-5", "Fannie Mae")
+    with pytest.raises(sim.InputError, match="would count twice"):
+        calib.measure_bias(run, paths=1)
+    points = calib.sweep(run, {"pool.beta": [0.5, 0.6]}, paths=1).points
+    assert ["would count twice" in point.error for point in points] == [True, True]
+
+
 def test_neither_a_sector_nor_a_blank_label_is_a_name():
     sector = labelled("hull-white-2004", "Fannie Mae", names=2)
     blank = labelled("hull-white-2004", "", defaults=[GONE | {"label": ""}] * 2)
