@@ -178,6 +178,6 @@ def test_workbooks_are_read(tmp_path):
 
 def test_a_refusal_is_one_line_and_writes_nothing(cli):
     write(cli.folder, sheets=[SHEETS[0], ["Other", 1, 1]])
-    assert "one of the inputs" in cli.refusal(*COMMAND, "-o", "./sheets.csv")
+    assert "also reads this file" in cli.refusal(*COMMAND, "-o", "./sheets.csv")
     assert "no firm can be estimated" in cli.refusal(*COMMAND, "-o", "new.toml")
     assert not (cli.folder / "new.toml").exists()

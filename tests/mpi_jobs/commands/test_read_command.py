@@ -43,7 +43,7 @@ def test_the_clean_table_reads_back_to_itself(tmp_path, suffix, flags, text, cle
     ("words", "message"),
     [
         (["--names", "in.csv", "-o", "./in.csv"], "also reads this file"),
-        (["--names", "in.csv", "-o", "out.txt"], "written as .csv or .xlsx"),
+        (["--names", "in.csv", "-o", "out.txt"], "End it in .csv or .xlsx"),
         (["--names", "in.csv", "--options", "in.csv"], "one table"),
         (["--names", "in.csv", "--unit", "percent"], "--unit vol=percent"),
         (["--quotes", "itraxx-2004-08-23", "--upfront", "equity=500"], "not a tranche"),
