@@ -1,12 +1,13 @@
 """Single-precision functions in plain arithmetic, so that loops which call them vectorise on any processor.
 
-The polynomials are minimax fits, lowest power first.
+Those without a square root also take vectors. The polynomials are minimax fits, lowest power first.
 """
 
-from numpy import float32, int32, sqrt
+from numpy import float32, sqrt
 
 from sim.arrays import Single
 from sim.compilation.jit import inline
+from sim.compilation.vectors import binary_exponent, floor, power_of_two, where
 
 ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
 TINY = float32(1e-30)
@@ -41,12 +42,12 @@ _MILLS = tuple(map(float32, (
 @inline
 def larger(a: Single, b: Single) -> Single:
     """max without its rules for NaN, which cost a vector loop three instructions."""
-    return a if a > b else b
+    return where(a > b, a, b)
 
 
 @inline
 def smaller(a: Single, b: Single) -> Single:
-    return a if a < b else b
+    return where(a < b, a, b)
 
 
 @inline
@@ -63,21 +64,20 @@ def _eleventh(c: tuple[Single, ...], x: Single) -> Single:
 @inline
 def log(x: Single) -> Single:
     """The logarithm of a positive, normal number."""
-    bits = float32(x).view(int32)
-    exponent = int32(int32(bits - int32(0x3F3504F3)) >> int32(23))  # the constant is the bits of 1/sqrt(2)
-    y = int32(bits - (exponent << int32(23))).view(float32) - ONE
+    exponent = binary_exponent(x * float32(1.41421356))
+    y = x * power_of_two(-exponent) - ONE
     y2 = y * y
-    return float32(exponent) * float32(0.69314718056) + y * (_cubic(_LOG[:4], y) + _cubic(_LOG[4:], y) * (y2 * y2))
+    return exponent * float32(0.69314718056) + y * (_cubic(_LOG[:4], y) + _cubic(_LOG[4:], y) * (y2 * y2))
 
 
 @inline
 def exp(x: Single) -> Single:
     """The exponential, with its argument held in [-80, 80]."""
     power = smaller(larger(x, float32(-80)), float32(80)) * float32(1.44269504089)
-    biased = int32(power + float32(127.5))
-    y = power - (float32(biased) - float32(127))
+    whole = floor(power + HALF)
+    y = power - whole
     y2 = y * y
-    return (_cubic(_EXP2[:4], y) + (_EXP2[4] + _EXP2[5] * y) * (y2 * y2)) * int32(biased << int32(23)).view(float32)
+    return (_cubic(_EXP2[:4], y) + (_EXP2[4] + _EXP2[5] * y) * (y2 * y2)) * power_of_two(whole)
 
 
 @inline

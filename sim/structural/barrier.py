@@ -6,7 +6,11 @@ from numpy import float32, sqrt
 
 from sim.arrays import Single
 from sim.compilation.jit import inline
-from sim.montecarlo.elementary import HALF, ONE, TINY, TWO, ZERO, exp, larger, mills_ratio, smaller
+from sim.compilation.vectors import magnitude, root, where
+from sim.montecarlo.elementary import HALF, ONE, TINY, TWO, ZERO, exp, larger, log, mills_ratio, smaller
+
+# The depths of two bridges with the correlation r have about the correlation r - _CONVEXITY r (1 - r).
+_CONVEXITY = float32(0.223)
 
 
 @inline
@@ -39,19 +43,41 @@ def variance_tilt(beta: Single, skew: Single, variance: Single, length: Single) 
 
 
 @inline
-def absorption(start: Single, mean: Single, deviation: Single, variance: Single, tilt: Single) -> tuple[Single, Single]:
-    """For a step that ends at a normal distance: the chance of default, and the end's expectation over that event."""
-    # The tilt needs one end for all the paths that touch. By choice it is the move, if upward, and half a deviation.
-    rate = start * crossing_rate(start, larger(mean - start, ZERO) + HALF * deviation, variance, tilt)
-    # Weighted by the chance of a touch, the end is normal again, about this mean.
-    mirrored = mean - rate * deviation * deviation
-    z, mirrored_z = mean / deviation, mirrored / deviation
+def split_depth(market_share: Single, dip: Single) -> tuple[Single, Single]:
+    """The part of a bridge's depth that all firms share, and 1 over the scale of the part that is a firm's own.
+
+    A bridge touches where its depth, a unit exponential, passes rate * start * end. That depth is split as
+    shared + scale * (a unit exponential of the firm's own), which leaves its law exact. `dip` is the market's own unit
+    exponential, and `market_share` the market's share of the step's variance, which is the correlation of two bridges.
+    """
+    # Two firms' depths then have the correlation 1 - scale**2.
+    scale = root(larger((ONE - market_share) * (ONE + _CONVEXITY * market_share), float32(1e-6)))
+    return larger(dip + log(larger(ONE - scale, TINY)), ZERO), ONE / scale
+
+
+@inline
+def touch_chance(exponent: Single, shared: Single, sharpness: Single) -> Single:
+    """Given the depth that all firms share, for a bridge whose chance over all markets is exp(-exponent)."""
+    return exp(-sharpness * larger(exponent - shared, ZERO))
+
+
+@inline
+def absorption(mean: Single, deviation: Single, rate: Single, shared: Single, sharpness: Single) -> tuple[Single, Single]:
+    """For a step that ends at a normal distance: the chance of default, and the end's expectation over that event.
+
+    A bridge to that end has the `touch_chance` of rate * end.
+    """
+    # Every bridge touches that ends below shared / rate. Above it, weighted by the chance of a touch, the end is
+    # normal again, about a mean that is lower by `drop`.
+    above, steepness = mean - shared / larger(rate, float32(1e-9)), sharpness * rate
+    drop, inverse = steepness * deviation * deviation, ONE / deviation
+    z, mirrored_z = above * inverse, (above - drop) * inverse
     density = float32(1 / math.sqrt(2 * math.pi)) * exp(-HALF * z * z)
-    tail, mirrored_tail = density * mills_ratio(abs(z)), density * mills_ratio(abs(mirrored_z))
-    weight = exp(-HALF * rate * larger(mean + mirrored, ZERO))
-    below = tail if z > ZERO else ONE - tail
-    touched = weight - mirrored_tail if mirrored_z > ZERO else mirrored_tail
-    return below + touched, mean * below + mirrored * touched
+    tail, mirrored_tail = density * mills_ratio(magnitude(z)), density * mills_ratio(magnitude(mirrored_z))
+    weight = exp(-steepness * larger(above - HALF * drop, ZERO))
+    below = where(z > ZERO, tail, ONE - tail)
+    touched = where(mirrored_z > ZERO, weight - mirrored_tail, mirrored_tail)
+    return below + touched, mean * below + (mean - drop) * touched
 
 
 @inline

@@ -1,97 +1,86 @@
-"""The barrier's part in a step of the conditional engine's chain."""
+"""The firm's own noise over a segment of the conditional engine's chain, and the barrier's part in it."""
 
-from numpy import float32
+from typing import NamedTuple
 
-from sim.arrays import Record, Records
-from sim.compilation.jit import inline, routine
-from sim.montecarlo.elementary import HALF, ONE, TWO, ZERO, exp, larger, smaller
-from sim.structural.barrier import absorption
-from sim.structural.conditional.nodes import PAD, raise_lowest
-from sim.structural.paths.scenario import LANES
+from sim.compilation.jit import inline
+from sim.compilation.vectors import Vector, any_of, filled, greatest, magnitude, root
+from sim.montecarlo.elementary import larger, smaller
+from sim.structural.barrier import absorption, crossing_rate, touch_chance
+from sim.structural.conditional.nodes import Law, at, bernoulli, held, put, put_dead, spread, stencil
 
 # The weight of node 1 in the density's slope at the barrier. A choice: with less, the slope is 0 / 0 where node 0 lies
 # almost on the barrier, and with more it feels the density's curvature.
-_BLEND = float32(0.3)
+_BLEND = 0.3
+# A choice that saves work: the bridge is tested where its chance is over exp(-_REMOTE).
+_REMOTE = 10.0
 
 
-@routine
-def absorb(before: Records, after: Records, reach: int, state: Record) -> None:
-    """Move into default the mass that touched the barrier in the step.
+class Bridge(NamedTuple):
+    """A segment of each lane's path, in spacings."""
+
+    move: Vector  # of every node
+    own: Vector  # the variance of the firm's own noise
+    variance: Vector  # of that and the market's together
+    tilt: Vector  # the change of that variance with the distance
+    shared: Vector  # these two are from `split_depth`
+    sharpness: Vector
+
+
+@inline
+def diffuse(before: Law, phase: Vector, bridge: Bridge, debt: float, moment: Vector) -> tuple[Law, Vector]:
+    """From a law that has moved with the nodes, to that at the segment's end and its unsampled survivors.
 
     The bridge is first applied roughly, node by node. The two lowest nodes then take up whatever makes the survivors'
     mass and mean distance exact for the mass that began the step. Without that they swing by percents with the phase.
+    `debt` is variance that the nodes have already, and `moment` is mass times distance that they lack.
     """
-    dead, touched, moment, mass = state["dead"], state["touched"], state["moment"], state["mass"]
-    crossed, raised = state["crossed"], state["raised"]
-    _cut(before, state)
-    # The rough bridge, on the law after the step.
+    move, deviation = bridge.move, root(bridge.own)
+    near, far = stencil(bridge.own - debt)
+    after, dead, touched = spread(before, near, far), at(before, -3), filled(0)
+    # The root of end * (end - move) = product, with a margin of a deviation and a node.
+    product = 0.5 * bridge.variance * (bridge.shared + _REMOTE / bridge.sharpness)
+    felt = 0.5 * move + root(0.25 * move * move + product) + deviation + 1 - phase
+    reach = min(max(int(greatest(smaller(felt, 1e9))), 2), before.top)
+
+    # The distances of the mass that the stencil takes below the barrier.
+    a, b, c, d = at(before, -2) - dead, at(before, -1) - dead, at(before, 0) - dead, at(before, 1) - dead
+    below = b + near * (a + c - 2 * b) + far * (d - 2 * b)
+    moment = moment + phase * below - (a + b + near * (c - b) + far * (c + d - a - b))
+
+    rate = 2 / bridge.variance
     for node in range(reach - 1, -1, -1):
-        lower, target = after[PAD + node - 1]["chance"], after[PAD + node]["chance"]
-        for lane in range(LANES):
-            mass[lane] = target[lane] - lower[lane]
-        for lane in range(LANES):
-            target[lane] += touched[lane]
-        for lane in range(LANES):
-            end = float32(node) + state["phase"][lane]
-            # Half a deviation is a choice. It only shapes the survivors' law, whose mass and mean are put right below.
-            start = larger(end - state["move"][lane], ZERO) + float32(0.5) * state["deviation"][lane]
-            taken = mass[lane] * exp(-state["rate"][lane] * start * end)
-            touched[lane], moment[lane] = touched[lane] + taken, moment[lane] + taken * end
-    # The exact chance of default and its moment, from the law before the step.
-    for node in range(-2, reach):
-        lower, upper = before[PAD + node - 1]["chance"], before[PAD + node]["chance"]
-        for lane in range(LANES):
-            mass[lane] = upper[lane] - lower[lane]
-        for lane in range(LANES):
-            mean = float32(node) + state["phase"][lane]
-            start = larger(mean - state["move"][lane], ZERO)
-            chance, end = absorption(
-                start, mean, state["deviation"][lane], state["variance"][lane], state["tilt"][lane]
-            )
-            dead[lane], moment[lane] = dead[lane] + mass[lane] * chance, moment[lane] - mass[lane] * end
+        end, chance = node + phase, held(after, node)
+        # Half a deviation is a choice. It only shapes the survivors' law, whose mass and mean are put right below.
+        exponent = rate * (larger(end - move, 0) + 0.5 * deviation) * end
+        taken = (chance - held(after, node - 1)) * touch_chance(exponent, bridge.shared, bridge.sharpness)
+        put(after, node, chance + touched)
+        touched, moment = touched + taken, moment + taken * end
+
+    # The tilt needs one end for all the paths that touch. By choice it is the move, if upward, and half a deviation.
+    typical = larger(move, 0) + 0.5 * deviation
+    for node in range(-2 if any_of(magnitude(a) > 0) else -1 if any_of(magnitude(b) > 0) else 0, reach):
+        mean, mass = node + phase, held(before, node) - held(before, node - 1)
+        start = larger(mean - move, 0)
+        rate = start * crossing_rate(start, typical, bridge.variance, bridge.tilt)
+        chance, end = absorption(mean, deviation, rate, bridge.shared, bridge.sharpness)
+        dead, moment = dead + mass * chance, moment - mass * end
+
     # Node 0 takes up the difference in mass, and a move from it to node 1 that in the moment.
-    for lane in range(LANES):
-        crossed[lane] = after[PAD - 1]["chance"][lane]
-    for lane in range(LANES):
-        raised[lane] = moment[lane] - state["phase"][lane] * (crossed[lane] + touched[lane] - dead[lane])
-    raise_lowest(after, raised)
-    _keep_samples(after, state)
-    for row in range(PAD):
-        for lane in range(LANES):
-            after[row]["chance"][lane] = dead[lane]
+    lowest = at(after, 0) - (moment - phase * (at(after, -1) + touched - dead))
+    return after, _keep_samples(after, phase, bridge.own, dead, lowest)
 
 
 @inline
-def _cut(rows: Records, state: Record) -> None:
-    """Start the step's accounts with the distances of the mass that the stencil takes below the barrier."""
-    near, far = state["stencil"][0], state["stencil"][1]
-    for lane in range(LANES):
-        dead = rows[0]["chance"][lane]
-        a, b = rows[PAD - 2]["chance"][lane] - dead, rows[PAD - 1]["chance"][lane] - dead
-        c, d = rows[PAD]["chance"][lane] - dead, rows[PAD + 1]["chance"][lane] - dead
-        below = b + near[lane] * (a + c - TWO * b) + far[lane] * (d - TWO * b)
-        depth = a + b + near[lane] * (c - b) + far[lane] * (c + d - a - b)
-        state["dead"][lane], state["touched"][lane] = dead, ZERO
-        state["moment"][lane] += state["phase"][lane] * below - depth
-
-
-@inline
-def _keep_samples(rows: Records, state: Record) -> None:
+def _keep_samples(law: Law, phase: Vector, own: Vector, dead: Vector, lowest: Vector) -> Vector:
     """Samples of a density that rises from zero between two nodes do not add up to its mass (Euler and Maclaurin).
 
-    The next step needs samples, so the difference is booked as `unsampled`, and counted back in when reporting.
+    The next step needs samples, so the chain holds the difference with the dead. It is returned, for the report.
     """
-    dead, lowest, raised = state["dead"], state["lowest"], state["raised"]
-    for lane in range(LANES):
-        first = rows[PAD]["chance"][lane]
-        lowest[lane] = first - dead[lane] + _BLEND * (rows[PAD + 1]["chance"][lane] - first)
-    for lane in range(LANES):
-        phase = state["phase"][lane]
-        share = HALF * (phase * (phase - ONE) + float32(1 / 6))  # half of Bernoulli's second polynomial
-        # A short step renews little of the density, and the rest is samples already. The 3 is a choice, by which a
-        # step of two thirds the usual variance renews all.
-        renewed = smaller(float32(3) * state["deviation"][lane] * state["deviation"][lane], ONE)
-        slope = lowest[lane] / (phase + _BLEND * (ONE + phase) + renewed * share * (ONE + (ONE - _BLEND) * phase))
-        state["unsampled"][lane] = slope * share
-        dead[lane], raised[lane] = dead[lane] + renewed * slope * share, renewed * slope * share * phase
-    raise_lowest(rows, raised)
+    # A short step renews little of the density, and the rest is samples already. The 3 is a choice, by which a step of
+    # two thirds the usual variance renews all.
+    share, renewed = bernoulli(phase), smaller(3 * own, 1)
+    blended = lowest - dead + _BLEND * (at(law, 1) - lowest)
+    unsampled = share * blended / (phase + _BLEND * (1 + phase) + renewed * share * (1 + (1 - _BLEND) * phase))
+    put(law, 0, lowest - renewed * unsampled * phase)
+    put_dead(law, dead + renewed * unsampled)
+    return unsampled

@@ -1,4 +1,4 @@
-"""The chain on which the conditional engine carries a firm's law, a lane for each market path.
+"""The chain on which the conditional engine carries a firm's law, a lane for each of WIDTH market paths.
 
 The firm's distance is a chain on evenly spaced nodes. The nodes move with the market, so its moves need no
 interpolation, and only the firm's own noise spreads mass, over five nodes with the normal's first four moments.
@@ -7,122 +7,141 @@ cumulative chance of being in default or at or below each node: it is conserved 
 digits in single precision.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy import float32, uint64
 
-from sim.arrays import Record, Records, Singles
-from sim.compilation.jit import inline, routine
-from sim.montecarlo.elementary import HALF, ONE, TWO, ZERO
-from sim.structural.paths.scenario import LANES
+from sim.arrays import Singles
+from sim.compilation.alignment import lined_zeros
+from sim.compilation.jit import inline
+from sim.compilation.vectors import WIDTH, Vector, any_of, filled, floor, load, magnitude, store, where
+from sim.montecarlo.elementary import ONE, ZERO, smaller
 
-# Rows below node 0, which hold the chance of default, and rows above the top node, which hold 1.
-# Derived: the stencil reads two rows below node -1.
+# Rows below node 0. Between segments they hold the chance of default. Derived: the stencil reads two below node -1.
 PAD = 3
-ROW = np.dtype([("chance", "f4", LANES)])
 
-# Distances are in spacings, unless a field says otherwise.
-_LANE_FIELDS = (
-    # Carried from one segment to the next.
-    "phase",  # the distance of node 0
-    "centre",  # the logarithmic distance of a firm with no noise or jump of its own
-    "exposure",  # to own jumps in the segment's second half, which the chain has yet to apply
-    "struck",  # the chance of default by a catastrophe so far
-    # The segment, from `_prepare`.
-    "last_phase",  # the phase before it
-    "own_drift",  # over it, in the logarithm of assets
-    "move",  # of every node
-    "deviation",  # of the firm's own noise
-    "variance",  # of the firm's own noise and the market's together
-    "tilt",  # the change of that variance with the distance
-    "rate",  # 2 / variance, the bridge's exponent with no tilt
-    "pending",  # the exposure to own jumps that is applied before it
-    "felt",  # the number of nodes that feel the barrier
-    "held",  # the number of nodes that hold any mass
-    # Own jumps, from `_jump_alone`.
-    "once",  # the chance of one
-    "twice",  # the chance of two
-    # The barrier, from `absorb`.
-    "mass",  # on the node in hand
-    "crossed",  # the chain's chance of default once the stencil has spread it, before any bridge
-    "touched",  # the mass that the rough bridge takes from the nodes above the barrier
-    "dead",  # the chance of default that the chain holds
-    "moment",  # the survivors' mass times distance: what it should be, less what the nodes hold
-    "lowest",  # the mass on node 0, and _BLEND of that on node 1
-    "unsampled",  # survivors that the chain holds with the dead
-    "raised",  # the mass that `raise_lowest` is to move
-    # The result, from `_report`.
-    "reported",  # the chance of default by the segment's end, from any cause
-)
-LANE_STATE = np.dtype([
-    *((name, "f4", LANES) for name in _LANE_FIELDS),
-    ("stencil", "f4", (2, LANES)),  # the chances of a move by one node and by two, each way
-    ("shift", "i4", LANES),  # the whole nodes in the move
-])  # fmt: skip
+
+class Law(NamedTuple):
+    """One half of `rows` holds the law, and each operation writes the next law into the other."""
+
+    rows: Singles
+    here: int  # where node 0 begins in this half
+    there: int  # and in the other
+    top: int  # the highest node, which takes whatever lies above it
+
+
+def empty_rows(nodes: int) -> Singles:
+    return lined_zeros(2 * WIDTH * (nodes + PAD), np.dtype(np.float32))
 
 
 @inline
-def row_of(node: int, top: int) -> int:
-    return PAD + max(min(node, top), -1)
+def capacity(rows: Singles) -> int:
+    return len(rows) // (2 * WIDTH) - PAD
 
 
 @inline
-def resize(rows: Records, top: int, wanted: int) -> int:
-    """Go from `top` nodes to `wanted`. The highest takes whatever lay above it."""
-    for node in range(min(top, wanted) - 1, wanted + PAD):
-        if node >= top or node >= wanted - 1:
-            rows[PAD + node]["chance"][:] = ONE
-    return wanted
+def at(law: Law, node: int) -> Vector:
+    return held(law, max(min(node, law.top), -PAD))
 
 
 @inline
-def renumber(rows: Records, top: int, lane: int, nodes: int) -> None:
-    """Renumber one lane's nodes. Those that fall just below the barrier keep their rows."""
-    last, at = PAD + top - 1, uint64(lane)  # unsigned, so that no index is tested for wrapping
-    if nodes > 0:
-        moved = min(nodes, top - 1)
-        for row in range(last - 1, moved + PAD - 1, -1):
-            rows[uint64(row)]["chance"][at] = rows[uint64(row - moved)]["chance"][at]
-        for row in range(PAD, moved + PAD):
-            rows[uint64(row)]["chance"][at] = rows[0]["chance"][at]
-    else:
-        moved = min(-nodes, last)
-        for row in range(last - moved):
-            rows[uint64(row)]["chance"][at] = rows[uint64(row + moved)]["chance"][at]
-        for row in range(last - moved, last):
-            rows[uint64(row)]["chance"][at] = ONE
-
-
-@routine
-def spread(rows: Records, out: Records, top: int, state: Record) -> None:
-    """Apply the firm's own noise, with no barrier."""
-    near, far = state["stencil"][0], state["stencil"][1]
-    for row in range(PAD - 1, PAD + top - 1):
-        a, b, c = rows[row - 2]["chance"], rows[row - 1]["chance"], rows[row]["chance"]
-        d, e, target = rows[row + 1]["chance"], rows[row + 2]["chance"], out[row]["chance"]
-        for lane in range(LANES):
-            twice = TWO * c[lane]
-            target[lane] = c[lane] + near[lane] * (b[lane] + d[lane] - twice) + far[lane] * (a[lane] + e[lane] - twice)
+def held(law: Law, node: int) -> Vector:
+    """`at` without its bounds, for the long loops."""
+    return load(law.rows, law.here + WIDTH * node)
 
 
 @inline
-def raise_lowest(rows: Records, mass: Singles) -> None:
-    """Move mass from node 0 to node 1."""
-    for lane in range(LANES):
-        rows[PAD]["chance"][lane] -= mass[lane]
+def put(law: Law, node: int, chance: Vector) -> None:
+    store(law.rows, law.here + WIDTH * node, chance)
 
 
 @inline
-def coarsen(rows: Records, top: int, state: Record) -> int:
+def blank(law: Law, top: int) -> Law:
+    """The other half, in which the nodes below the top are yet to be put."""
+    following = Law(law.rows, law.there, law.here, top)
+    put(following, top, filled(1))
+    return following
+
+
+@inline
+def put_dead(law: Law, chance: Vector) -> None:
+    for node in range(-PAD, 0):
+        put(law, node, chance)
+
+
+@inline
+def with_top(law: Law, top: int) -> Law:
+    for node in range(min(law.top, top), top + 1):
+        put(law, node, filled(1))
+    return Law(law.rows, law.here, law.there, top)
+
+
+@inline
+def point_mass(rows: Singles, node: int) -> Law:
+    law = blank(Law(rows, len(rows) // 2 + WIDTH * PAD, WIDTH * PAD, 0), node)
+    for below in range(-PAD, node):
+        put(law, below, filled(0))
+    return law
+
+
+@inline
+def placed(position: Vector) -> tuple[Vector, Vector]:
+    """The whole nodes in a distance, and its phase."""
+    nodes = -floor(-position) - ONE
+    return nodes, position - nodes
+
+
+@inline
+def renumber(law: Law, shift: Vector) -> Law:
+    """Add each lane's `shift` to its nodes' numbers, a binary digit at a time. Rows just below the barrier are kept."""
+    top, left, nodes = law.top, smaller(magnitude(shift), law.top + PAD), 1
+    while any_of(left > ZERO):
+        half = floor(left * 0.5)
+        up, down, moved = (left > half + half) & (shift > ZERO), (left > half + half) & (shift < ZERO), blank(law, top)
+        for node in range(-PAD, top):
+            lower, upper = held(law, max(node - nodes, -PAD)), held(law, min(node + nodes, top))
+            put(moved, node, where(up, lower, where(down, upper, held(law, node))))
+        law, left, nodes = moved, half, 2 * nodes
+    return law
+
+
+@inline
+def stencil(variance: Vector) -> tuple[Vector, Vector]:
+    """The chances of a move by one node and by two, each way, that have a normal's second and fourth moments."""
+    return variance * (4 - 3 * variance) * (1 / 6), variance * (3 * variance - 1) * (1 / 24)
+
+
+@inline
+def spread(law: Law, near: Vector, far: Vector) -> Law:
+    """Apply the firm's own noise, with no barrier, from node -1 up."""
+    after, a, b, c, d = blank(law, law.top), at(law, -3), at(law, -2), at(law, -1), at(law, 0)
+    for node in range(-1, law.top):
+        e = held(law, min(node + 2, law.top))
+        put(after, node, c + near * ((b - c) + (d - c)) + far * ((a - c) + (e - c)))
+        a, b, c, d = b, c, d, e
+    return after
+
+
+@inline
+def coarsen(law: Law) -> Law:
     """Merge the nodes in pairs, keeping the mean. That adds a sixteenth of the new spacing squared to the variance."""
-    half, raised = (top + 1) // 2, state["raised"]
-    raised[:] = ZERO
-    for node in range(half + PAD):
-        lower, upper = rows[PAD + min(2 * node, top)]["chance"], rows[PAD + min(2 * node + 1, top)]["chance"]
-        below, target = rows[PAD + node - 1]["chance"], rows[PAD + node]["chance"]
-        for lane in range(LANES):
-            raised[lane] += float32(0.25) * (upper[lane] - TWO * lower[lane] + below[lane])
-            target[lane] = upper[lane]
-    raise_lowest(rows, raised)
-    for lane in range(LANES):
-        state["phase"][lane] = HALF * (state["phase"][lane] + HALF)
-    return half
+    merged, lost = blank(law, max(law.top // 2, 1)), filled(0)
+    for node in range(law.top // 2 + 1):
+        lost = lost + 0.25 * (at(law, 2 * node + 1) - 2 * at(law, 2 * node) + at(law, 2 * node - 1))
+        put(merged, node, at(law, 2 * node + 1))
+    put(merged, 0, at(merged, 0) - lost)
+    put_dead(merged, at(law, -1))
+    return merged
+
+
+@inline
+def below_barrier(law: Law, node: int, phase: Vector) -> Vector:
+    """The chance of lying below `node` whole spacings, for a smooth law that this cuts between two nodes."""
+    lower, boundary, upper, offset = at(law, node - 2), at(law, node - 1), at(law, node), phase - 0.5
+    return boundary - offset * 0.5 * (upper - lower) + (upper - 2 * boundary + lower) * (0.5 * offset * offset + 1 / 24)
+
+
+@inline
+def bernoulli(phase: Vector) -> Vector:
+    """Half of Bernoulli's second polynomial, the first term in the formula of Euler and Maclaurin."""
+    return 0.5 * (phase * (phase - 1) + 1 / 6)

@@ -1,18 +1,35 @@
 """One firm's chance of first passage, given each market path of a batch."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, int32, int64, sqrt, uint64
+from numpy import float32
 
-from sim.arrays import Floats, Ints, Record, Records, Single
+from sim.arrays import Ints, Record, Records, Single, Singles
 from sim.compilation.jit import inline, routine
-from sim.montecarlo.elementary import HALF, ONE, TINY, TWO, ZERO, larger, smaller
+from sim.compilation.vectors import WIDTH, Vector, any_of, filled, greatest, load, root, store, where
+from sim.montecarlo.elementary import TINY, exp, larger, log, smaller
 from sim.montecarlo.watch import HALT
-from sim.structural.barrier import variance_tilt
-from sim.structural.conditional.absorption import absorb
-from sim.structural.conditional.nodes import PAD, coarsen, renumber, resize, row_of, spread
-from sim.structural.paths.scenario import CATASTROPHE, JUMP, LANES, NODE
+from sim.structural.barrier import split_depth, variance_tilt
+from sim.structural.conditional.absorption import Bridge, diffuse
+from sim.structural.conditional.nodes import (
+    Law,
+    at,
+    below_barrier,
+    bernoulli,
+    blank,
+    capacity,
+    coarsen,
+    held,
+    placed,
+    point_mass,
+    put,
+    put_dead,
+    renumber,
+    with_top,
+)
+from sim.structural.paths.scenario import CATASTROPHE, JUMP, NODE
 
 ORDINARY, CATASTROPHIC = 0, 1  # the outcomes of a default
 
@@ -25,214 +42,154 @@ CHAIN = np.dtype([
 ])  # fmt: skip
 STEP = np.dtype([("drift", "f4"), ("intensity", "f4")])
 
-# Two choices that save work. Measured against the tests' twin, which has neither, they move a chance by under 5e-6.
-# The nodes reach this many of the firm's own deviations up. The 1.3e-5 of a normal beyond that is held on the top node.
-_TOP_DEVIATIONS = float32(4.2)
-# The bridge is tested where the product of the two distances is below this many variances: a chance over exp(-10).
-_CLOSE = float32(5)
+# The nodes reach this many of the firm's own deviations up, and the top one holds the 1.3e-5 of a normal beyond that.
+# A choice that saves work. Against the tests' twin, which keeps every node, it moves a chance by under 5e-6.
+_TOP_DEVIATIONS = 4.2
 # Derived: -zeta(-1/2) E|Z|. The trapezoid rule falls short of the integral of sqrt(t) by -zeta(-1/2) step**1.5.
-_ZETA = float32(0.20789 * math.sqrt(2 / math.pi))
+_ZETA = 0.20789 * math.sqrt(2 / math.pi)
+
+
+class Firms(NamedTuple):
+    """Kinds of firm on a grid of time steps."""
+
+    chains: Records  # [kind]
+    steps: Records  # [kind, step]
+    levels: Ints  # [step]
+    observation: Ints  # [step]: the number of the observation at its end, or -1
 
 
 @routine
-def first_passage(
-    chain: Record,
-    steps: Records,
-    levels: Ints,
-    observation: Ints,
-    segments: Records,
-    rows: Records,
-    spare: Records,
-    state: Record,
-    chances: Floats,
-    progress: Ints,
-) -> bool:
-    """Fill `chances`, [observation, lane, outcome], at the ends of the steps whose `observation` is not negative.
-
-    False if the firm's law outgrew the rows, or on a halt.
-    """
-    level, capacity = levels[0], len(rows) - 2 * PAD
-    spacing = chain["spacing"] / float32(1 << level)
-    top = _start(chain, spacing, rows, state)
-    for s in range(len(segments)):
-        segment = segments[s]
-        # A lane with events lags behind the segment's number, so it may coarsen early but never late.
-        coarsened = levels[min(s, len(levels) - 1)] < level
-        if coarsened:
-            top, level, spacing = coarsen(rows, top, state), level - 1, TWO * spacing
-        jump_nodes = chain["jump_nodes"] << level
-        # The stencil takes back the sixteenth of a spacing squared that coarsening adds to the variance.
-        reach, highest = _prepare(chain, steps, segment, spacing, float32(0.0625) * coarsened, state)
-        ceiling = int64(chain["nodes"]) << level
-        if min(highest, ceiling) > capacity or progress[HALT]:
+def first_passage(firms: Firms, kind: int, segments: Records, rows: Singles, chances: Singles, progress: Ints) -> bool:
+    """Fill `chances`, [observation, outcome, lane]. False if the firm's law outgrew the rows, or on a halt."""
+    for first in range(0, chances.shape[2], WIDTH):
+        if not _follow(firms, kind, segments, first, rows, chances, progress):
             return False
-        top = resize(rows, top, min(highest, ceiling))
-        _jump_alone(rows, spare, top, jump_nodes, state)
-        for lane in range(LANES):
-            if state["shift"][lane]:
-                renumber(spare, top, lane, state["shift"][lane])
-        spread(spare, rows, top, state)
-        absorb(spare, rows, min(reach, top - 1), state)
-        _report(rows, top, jump_nodes, state)
-        for lane in range(LANES):
-            ending = segment["ending"][lane]
-            if ending == NODE and observation[segment["step"][lane]] >= 0:
-                found = chances[observation[segment["step"][lane]], lane]
-                total = min(max(state["reported"][lane], ZERO), ONE)
-                found[CATASTROPHIC] = min(state["struck"][lane], total)
-                found[ORDINARY] = total - found[CATASTROPHIC]
-            elif ending in (JUMP, CATASTROPHE):
-                top = _jump_together(chain, segment, lane, spacing, rows, top, ceiling, state)
-                if not top:
-                    return False
     return True
 
 
 @inline
-def _start(chain: Record, spacing: Single, rows: Records, state: Record) -> int:
-    node = math.ceil(chain["distance"] / spacing) - 1
-    for row in range(node + 1 + 2 * PAD):
-        rows[row]["chance"][:] = ONE if row >= PAD + node else ZERO
-    state["phase"][:] = chain["distance"] / spacing - node
-    state["centre"][:] = chain["distance"]
-    state["exposure"][:] = state["struck"][:] = ZERO
-    return int(node + 1)
+def _follow(
+    firms: Firms, kind: int, segments: Records, first: int, rows: Singles, chances: Singles, progress: Ints
+) -> bool:
+    """The lanes from `first` on. The bounds 1e9, 1e6 and 1e-12 keep counts within an integer and divisors above 0."""
+    chain, steps, level = firms.chains[kind], firms.steps[kind], firms.levels[0]
+    beta, sigma, per_node = chain["beta"], chain["volatility"], float32(1 << level) / chain["spacing"]
+    node, phase = placed(filled(chain["distance"] * per_node))
+    if greatest(node) >= capacity(rows):
+        return False
+    law = point_mass(rows, int(greatest(node)))
+    centre = filled(chain["distance"])  # of a firm with no noise or jump of its own
+    exposure = filled(0)  # to own jumps in the last segment's second half, which the chain has yet to apply
+    struck = filled(0)  # the chance of default by a catastrophe so far
+    for s in range(len(segments)):
+        segment, debt = segments[s], 0.0
+        # A lane with events lags behind the segment's number, so it may coarsen early but never late.
+        if firms.levels[min(s, len(firms.levels) - 1)] < level:
+            law, phase, debt = coarsen(law), 0.5 * (phase + 0.5), 1 / 16
+            level, per_node = level - 1, float32(0.5) * per_node
+        jump_nodes, ceiling = chain["jump_nodes"] << level, np.int64(chain["nodes"]) << level
 
+        step, length, ending = load(segment["step"], first), load(segment["length"], first), load(segment["ending"], first)
+        earliest, latest = int(-greatest(-step)), int(greatest(step))
+        drift = intensity = filled(0)
+        for k in range(earliest, latest + 1):
+            drift, intensity = where(step == k, steps[k]["drift"], drift), where(step == k, steps[k]["intensity"], intensity)
+        move, bridge = _bridge(chain, segment, first, drift, per_node)
 
-@routine
-def _prepare(
-    chain: Record, steps: Records, segment: Record, spacing: Single, debt: Single, state: Record
-) -> tuple[int, int]:
-    """Each lane's step, measured in spacings. Returns how many nodes feel the barrier, and how many hold any mass.
-
-    The bounds 1e9, 1e6 and 1e-12 only keep counts within an integer and divisors above zero.
-    """
-    beta, sigma, headroom, inverse = chain["beta"], chain["volatility"], chain["headroom"], ONE / spacing
-    stencil, felt, held = state["stencil"], state["felt"], state["held"]
-    for lane in range(LANES):
-        step, length = steps[uint64(segment["step"][lane])], segment["length"][lane]
-        # The firm's own jumps are applied between steps, with half of the exposure of each neighbour.
-        half = HALF * step["intensity"] * length
-        state["pending"][lane], state["exposure"][lane] = state["exposure"][lane] + half, half
-        state["own_drift"][lane], state["last_phase"][lane] = step["drift"] * length, state["phase"][lane]
-    for lane in range(LANES):
-        length, shared = segment["length"][lane], beta * beta * segment["variance"][lane]
-        move = state["own_drift"][lane] + segment["carry"][lane] + beta * segment["shock"][lane] - HALF * shared
         # The nodes must hold the law before a fall as well as after a rise.
-        centre = state["centre"][lane] + larger(move, ZERO)
-        state["centre"][lane] += move
-        height = centre + headroom + _TOP_DEVIATIONS * sigma * sqrt(float32(segment["end"][lane]))
-        held[lane] = smaller(larger(height * inverse, ZERO), float32(1e9))
-        state["tilt"][lane] = (
-            variance_tilt(beta, segment["skew"][lane], shared + sigma * sigma * length, length) * inverse
-        )
-        own = larger(sigma * sigma * length * inverse * inverse, float32(1e-12))
-        state["deviation"][lane], state["variance"][lane] = sqrt(own), own + shared * inverse * inverse
-        state["move"][lane] = smaller(larger(move * inverse, float32(-1e6)), float32(1e6))
-    for lane in range(LANES):
-        move, variance, deviation = state["move"][lane], state["variance"][lane], state["deviation"][lane]
-        position, a = state["phase"][lane] + move, deviation * deviation - debt
-        shift = np.ceil(position) - ONE
-        state["phase"][lane], state["shift"][lane] = position - shift, int32(shift)
-        # Derived: these give a variance of a and a fourth moment of 3 a**2.
-        stencil[0, lane] = a * (float32(4) - float32(3) * a) * float32(1 / 6)
-        stencil[1, lane] = a * (float32(3) * a - ONE) * float32(1 / 24)
-        state["rate"][lane] = TWO / variance
-        # The root of end * (end - move) = _CLOSE * variance, with a margin of a deviation and a node.
-        felt[lane] = (
-            HALF * move + sqrt(float32(0.25) * move * move + _CLOSE * variance) + deviation + ONE - (position - shift)
-        )
-    reach = highest = int32(0)
-    for lane in range(LANES):
-        reach, highest = int32(max(reach, int32(felt[lane]))), int32(max(highest, int32(held[lane])))
-    return max(int(reach), 2), int(highest) + 4
+        height = centre + larger(move, 0) + chain["headroom"] + _TOP_DEVIATIONS * sigma * root(load(segment["end"], first))
+        top = min(int(greatest(smaller(larger(height * per_node, 0), 1e9))) + 3, ceiling)
+        if top >= capacity(rows) or progress[HALT]:
+            return False
+        # The firm's own jumps are applied between segments, with half of the exposure of each neighbour.
+        half = 0.5 * intensity * length
+        law, moment = _jump_alone(with_top(law, top), jump_nodes, exposure + half, phase)
+        shift, phase = placed(phase + bridge.move)
+        law, unsampled = diffuse(renumber(law, shift), phase, bridge, debt, moment)
+        centre, exposure = centre + move, half
+        defaulted = at(law, -1) - unsampled + _yet_to_jump(law, jump_nodes, exposure, phase, bridge.variance)
+
+        for k in range(earliest, latest + 1):
+            if firms.observation[k] >= 0:
+                _report(chances[firms.observation[k]], first, (step == k) & (ending == NODE), defaulted, struck)
+
+        if any_of(ending == JUMP) or any_of(ending == CATASTROPHE):
+            move = _common_jump(beta, ending, load(segment["jump"], first))
+            shift, phase = placed(phase + move * per_node)
+            top = min(top + int(max(greatest(smaller(shift, 1e9)), 0)), ceiling)
+            if top >= capacity(rows):
+                return False
+            dead, law, centre = at(law, -1), renumber(with_top(law, top), shift), centre + move
+            struck = struck + where(ending == CATASTROPHE, _struck(law, phase, dead, defaulted), 0)
+            put_dead(law, at(law, -1))
+    return True
 
 
 @inline
-def _jump_weights(exposure: Single) -> tuple[Single, Single]:
+def _bridge(chain: Record, segment: Record, first: int, drift: Vector, per_node: Single) -> tuple[Vector, Bridge]:
+    """The move in the logarithm of a firm's assets, but for its own noise and jumps, and the segment in spacings."""
+    beta, length = chain["beta"], load(segment["length"], first)
+    market, own = beta * beta * load(segment["variance"], first), chain["volatility"] ** 2 * length
+    move = drift * length + load(segment["carry"], first) + beta * load(segment["shock"], first) - 0.5 * market
+    tilt = variance_tilt(beta, load(segment["skew"], first), market + own, length) * per_node
+    market, own = market * (per_node * per_node), larger(own * (per_node * per_node), 1e-12)
+    shared, sharpness = split_depth(market / (market + own), load(segment["dip"][int(beta < 0)], first))
+    return move, Bridge(smaller(larger(move * per_node, -1e6), 1e6), own, market + own, tilt, shared, sharpness)
+
+
+@inline
+def _jump_weights(exposure: Vector) -> tuple[Vector, Vector]:
     """The chances of one own jump and of two, with the exact chance of none and the exact mean."""
     # The series of exp(-exposure) - 1 + exposure.
-    twice = exposure * exposure * (HALF - exposure * (float32(1 / 6) - exposure * float32(1 / 24)))
-    return exposure - TWO * twice, twice
-
-
-@routine
-def _jump_alone(rows: Records, out: Records, top: int, nodes: int, state: Record) -> None:
-    """Apply the firm's own jumps of the pending exposure, each by `nodes` downwards."""
-    once, twice = state["once"], state["twice"]
-    lower, upper = rows[row_of(nodes - 2, top)]["chance"], rows[row_of(nodes, top)]["chance"]
-    for lane in range(LANES):
-        once[lane], twice[lane] = _jump_weights(state["pending"][lane])
-    for lane in range(LANES):
-        # Euler and Maclaurin: what the nodes miss of the mean distance of those who land, where the barrier cuts them.
-        phase, density = state["last_phase"][lane], HALF * (upper[lane] - lower[lane]) * float32(nodes > 0)
-        state["moment"][lane] = once[lane] * density * HALF * (phase * (phase - ONE) + float32(1 / 6))
-    for node in range(-PAD, top + PAD):
-        base, target = max(node, -1), out[PAD + node]["chance"]
-        here, one, two = (
-            rows[row_of(base, top)]["chance"],
-            rows[row_of(base + nodes, top)]["chance"],
-            rows[row_of(base + 2 * nodes, top)]["chance"],
-        )
-        for lane in range(LANES):
-            target[lane] = here[lane] + once[lane] * (one[lane] - here[lane]) + twice[lane] * (two[lane] - here[lane])
+    twice = exposure * exposure * (0.5 - exposure * (1 / 6 - exposure * (1 / 24)))
+    return exposure - 2 * twice, twice
 
 
 @inline
-def _below_barrier(lower: Single, boundary: Single, upper: Single, phase: Single) -> Single:
-    """The chance of lying below the barrier, from three rows of a smooth law that it cuts between two nodes."""
-    offset = phase - HALF
-    curvature = upper - TWO * boundary + lower
-    return boundary - offset * HALF * (upper - lower) + curvature * (HALF * offset * offset + float32(1 / 24))
+def _jump_alone(law: Law, nodes: int, exposure: Vector, phase: Vector) -> tuple[Law, Vector]:
+    """Apply the firm's own jumps, each by `nodes` downwards. Also returns the moment that the nodes then lack."""
+    (once, twice), after = _jump_weights(exposure), blank(law, law.top)
+    # From here up, one jump leads to a firm that was at the top.
+    high = max(law.top - nodes, -1) if nodes > 0 else law.top
+    for node in range(-1, high):
+        here = held(law, node)
+        put(after, node, here + once * (at(law, node + nodes) - here) + twice * (at(law, node + 2 * nodes) - here))
+    for node in range(high, law.top):
+        put(after, node, held(law, node) + (once + twice) * (1 - held(law, node)))
+    put_dead(after, at(after, -1))
+    # Euler and Maclaurin, for the density of those who land, where the barrier cuts it.
+    return after, once * 0.5 * (at(law, nodes) - at(law, nodes - 2)) * bernoulli(phase) * int(nodes > 0)
 
 
-@routine
-def _report(rows: Records, top: int, nodes: int, state: Record) -> None:
-    """The chance of default now, with the own jumps of the last half step, which the chain has yet to apply."""
-    dead, two = rows[row_of(-1, top)]["chance"], rows[row_of(2 * nodes - 1, top)]["chance"]
-    lower, boundary, upper = (
-        rows[row_of(nodes - 2, top)]["chance"],
-        rows[row_of(nodes - 1, top)]["chance"],
-        rows[row_of(nodes, top)]["chance"],
-    )
-    downward = ONE if nodes > 0 else ZERO
-    for lane in range(LANES):
-        exposure = state["exposure"][lane]
-        once, twice = _jump_weights(exposure)
-        one = _below_barrier(lower[lane], boundary[lane], upper[lane], state["phase"][lane])
-        # Firms that land by the barrier default as the root of the time since, which a trapezoid rule falls short of.
-        late = _ZETA * exposure * (upper[lane] - lower[lane]) * sqrt(state["variance"][lane])
-        jumped = once * (one - dead[lane]) + twice * (two[lane] - dead[lane]) + late
-        state["reported"][lane] = dead[lane] - state["unsampled"][lane] + downward * jumped
+@inline
+def _yet_to_jump(law: Law, nodes: int, exposure: Vector, phase: Vector, variance: Vector) -> Vector:
+    """The defaults by own jumps of the last half segment, which the chain has yet to apply."""
+    (once, twice), dead = _jump_weights(exposure), at(law, -1)
+    # Firms that land by the barrier default as the root of the time since, which a trapezoid rule falls short of.
+    late = _ZETA * exposure * (at(law, nodes) - at(law, nodes - 2)) * root(variance)
+    jumped = once * (below_barrier(law, nodes, phase) - dead) + twice * (at(law, 2 * nodes - 1) - dead)
+    return (jumped + late) * int(nodes > 0)
 
 
-@routine
-def _jump_together(
-    chain: Record, segment: Record, lane: int, spacing: Single, rows: Records, top: int, ceiling: int, state: Record
-) -> int:
-    """Apply one lane's market jump or catastrophe, and return the new top, or 0 if the rows are too few."""
-    move = float(segment["jump"][lane])
-    if segment["ending"][lane] == JUMP:
-        factor = 1.0 + chain["beta"] * math.expm1(move)
-        move = math.log(factor) if factor > 0 else -1e3  # far below any node
-    position = state["phase"][lane] + move / spacing
-    shift = math.ceil(position) - 1
-    state["phase"][lane] = position - shift
-    state["centre"][lane] += move
-    if shift > 0:
-        if min(top + shift, ceiling) > len(rows) - 2 * PAD:
-            return 0
-        top = resize(rows, top, min(top + shift, ceiling))
-    if shift:
-        renumber(rows, top, lane, shift)
-    dead = rows[PAD - 1]["chance"][lane]
-    if segment["ending"][lane] == CATASTROPHE:
-        below = _below_barrier(rows[PAD - 2]["chance"][lane], dead, rows[PAD]["chance"][lane], state["phase"][lane])
-        before = state["reported"][lane]
-        # The firms whose own jump is pending count as having made it.
-        pending = (before - state["dead"][lane]) / larger(ONE - state["dead"][lane], TINY)
-        pending = smaller(larger(pending, -ONE), ONE)  # it is 0 / 0 where every firm has defaulted
-        state["struck"][lane] += larger(smaller(below, ONE) + pending * (ONE - below) - before, ZERO)
-    for row in range(PAD):
-        rows[row]["chance"][lane] = dead
-    return top
+@inline
+def _report(chances: Singles, first: int, due: Vector, defaulted: Vector, struck: Vector) -> None:
+    total = smaller(larger(defaulted, 0), 1)
+    store(chances[CATASTROPHIC], first, where(due, smaller(struck, total), load(chances[CATASTROPHIC], first)))
+    store(chances[ORDINARY], first, where(due, total - smaller(struck, total), load(chances[ORDINARY], first)))
+
+
+@inline
+def _common_jump(beta: Single, ending: Vector, size: Vector) -> Vector:
+    """A market jump moves a firm by log(1 + beta (exp(y) - 1)), and a catastrophe by its own size."""
+    factor = 1 + beta * (exp(size) - 1)
+    moved = where(factor > 0, log(larger(factor, TINY)), -1e3)  # far below any node
+    return where(ending == JUMP, moved, where(ending == CATASTROPHE, size, 0))
+
+
+@inline
+def _struck(law: Law, phase: Vector, dead: Vector, defaulted: Vector) -> Vector:
+    """A catastrophe's own defaults, given the law after it, and the chain's and the true chance of default before."""
+    below = below_barrier(law, 0, phase)
+    # The firms whose own jump is pending count as having made it. That is 0 / 0 where every firm has defaulted.
+    pending = smaller(larger((defaulted - dead) / larger(1 - dead, TINY), -1), 1)
+    return larger(smaller(below, 1) + pending * (1 - below) - defaulted, 0)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy import float32, int32, sqrt
 
 from sim.arrays import Floats, Record, Records, Single, Singles, Words
+from sim.compilation.alignment import lined_zeros
 from sim.compilation.jit import inline, routine
 from sim.models.market import Market
 from sim.models.steps import as_curve
@@ -46,6 +47,7 @@ SEGMENT = np.dtype([
     ("shock", "f4", LANES),  # the Brownian return less the jumps' compensator, on which a firm loads by beta
     ("variance", "f4", LANES),  # of the shock: the integral of both factors
     ("skew", "f4", LANES),  # the covariance of the shock with the sum of the factors
+    ("dip", "f4", (2, LANES)),  # unit exponentials: how far the market strays below its chord, and above it
     ("level", "f4", (2, LANES)),  # the factors at the end, after any lift
     ("normal", "f4", (3, LANES)),  # for each factor, and for the part of the shock that they do not explain
     ("unexplained", "f4", LANES),  # the variance of that part
@@ -110,7 +112,7 @@ def market_law(market: Market, grid: Grid) -> MarketLaw:
 
 def market_batch(law: MarketLaw) -> MarketBatch:
     events = len(law.events.jump_tail) + len(law.events.catastrophe_tail)
-    segments = np.zeros(len(law.events.times) + events, SEGMENT)
+    segments = lined_zeros(len(law.events.times) + events, SEGMENT)
     return MarketBatch(sobol_points(), segments, np.zeros(events, EVENT), np.zeros(1, INPUTS), np.zeros(1, _LANE_STATE))
 
 

@@ -52,7 +52,7 @@ BATCH = np.dtype([
     ("weight", "f8"),  # of each path in its replicate's mean
 ])  # fmt: skip
 EVENT = np.dtype([("time", "f8"), ("ending", "i4"), ("jump", "f4"), ("lift", "f4", 2)])
-INPUTS = np.dtype([("weight", "f8", LANES), ("leading", "u4", (SLOTS, LANES)), ("words", "u4", (3, LANES))])
+INPUTS = np.dtype([("weight", "f8", LANES), ("leading", "u4", (SLOTS, LANES)), ("words", "u4", (4, LANES))])
 
 
 class EventLaw(NamedTuple):
@@ -180,7 +180,8 @@ def draw_normals(stratum: Record, inputs: Record, seed: int, first_path: int, se
         if place < 0:
             continue
         for lane in range(LANES):
-            words[0, lane], words[1, lane], words[2, lane], _ = draw(seed, first_path + lane, _SEGMENTS, node)
+            words[0, lane], words[1, lane], words[2, lane], words[3, lane] = draw(seed, first_path + lane, _SEGMENTS, node)
+        _to_dips(words[3], segments[place]["dip"])
         for source in range(3):
             slot = FIRST_NODE + source * LEADING_NODES + node
             leads = node < LEADING_NODES and stratum["dimension"][slot] >= 0
@@ -198,6 +199,13 @@ def draw_normals(stratum: Record, inputs: Record, seed: int, first_path: int, se
 def _to_normals(words: Words, normals: Singles) -> None:
     for lane in range(LANES):
         normals[lane] = normal(words[lane])
+
+
+@routine
+def _to_dips(words: Words, dips: Singles) -> None:
+    """A deep dip goes with a low peak."""
+    for lane in range(LANES):
+        dips[0, lane], dips[1, lane] = exponential(words[lane]), exponential(np.uint32(~words[lane]))
 
 
 @inline
