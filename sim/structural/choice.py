@@ -10,7 +10,7 @@ from sim.errors import InputError
 from sim.models.structural import StructuralRun
 from sim.montecarlo.watch import counted
 from sim.structural.conditional.chains import Chains
-from sim.structural.conditional.conditional_engine import ConditionalEngine
+from sim.structural.conditional.conditional_engine import ConditionalEngine, Sample
 from sim.structural.direct.direct_engine import DirectEngine, direct_resolution
 from sim.structural.engine import Engine
 from sim.structural.industries import merge_industries
@@ -35,15 +35,15 @@ def choose_method(run: StructuralRun, legs: Legs, wanted: str, fixed: Resolution
             cause = f"the conditional engine cannot price this pool: {chains.obstacle}."
             raise InputError(cause, "Use direct.", "run.engine")
         if not chains.obstacle and (
-            wanted == "conditional" or _cost_ratio(run, legs, chains, resolution) < _worth(run)
+            wanted == "conditional" or _cost_ratio(run, chains, resolution) < _worth(run)
         ):
             return Method("conditional", chains.resolution, chains)
     return Method("direct", resolution)
 
 
-def build_engine(run: StructuralRun, legs: Legs, method: Method, cells: Ints, loss_step: float) -> Engine:
+def build_engine(run: StructuralRun, legs: Legs, method: Method, cells: Ints, loss_step: float, like: Sample | None) -> Engine:
     if method.chains:
-        return ConditionalEngine(merge_industries(run), legs, method.chains, cells, loss_step)
+        return ConditionalEngine(merge_industries(run), legs, method.chains, cells, loss_step, like)
     return DirectEngine(merge_industries(run), legs, method.resolution, cells, loss_step)
 
 
@@ -59,15 +59,12 @@ def announce_fallback(*runs: StructuralRun) -> None:
                 return
 
 
-def _cost_ratio(run: StructuralRun, legs: Legs, chains: Chains, resolution: Resolution) -> float:
+def _cost_ratio(run: StructuralRun, chains: Chains, resolution: Resolution) -> float:
     """A conditional path over a direct one, from nanoseconds fitted on one processor. No clock may sway the choice."""
-    horizon, groups = run.contracts.horizon, len(chains.groups)
-    direct = (resolution.steps_per_year * horizon + resolution.levels * resolution.width) * (60 + 1.2 * run.names)
-    graded = chains.resolution.levels * chains.resolution.width
-    steps = chains.resolution.steps_per_year * horizon + graded
-    observations = steps if chains.resolution.dense else legs.cells + graded
-    mixing = 40 if groups == 1 else 450 * groups * max(1.0, run.names / 125)
-    return float(steps * (50 + (40 + 0.6 * chains.usual_nodes).sum()) + observations * mixing) / direct
+    steps, groups = resolution.steps_per_year * run.contracts.horizon + resolution.levels * resolution.width, len(chains.groups)
+    # A stand-in usually has about five representatives, and is corrected on about one path in 32.
+    cost = chains.path_cost(min(groups, 5)) + chains.exact_cost / 32 if groups > 1 and chains.has_stand_in else chains.exact_cost
+    return cost / (steps * (25 + 0.3 * run.names))
 
 
 def _worth(run: StructuralRun) -> float:

@@ -1,6 +1,6 @@
 """What an engine is: a way from market paths to the mean history of the pool's layers."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from sim.arrays import Floats, Ints, Records
 from sim.compilation.jit import routine
@@ -20,6 +20,7 @@ class Paths(NamedTuple):
     splines: Splines
     tallies: Tallies
     progress: Ints  # counts the paths
+    rough: bool = False  # an engine may leave out its corrections, for a pilot or a first trial
 
 
 class Outcomes(NamedTuple):
@@ -34,6 +35,7 @@ class Engine(Protocol):
     catastrophe_cost: float  # the work on a path with a catastrophe, over that on one without
     resolution: Resolution
     grid: Grid
+    sample: Any  # its own discrete choices, which a neighbouring run's engine is handed
 
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
         """Each replicate's history. Also fills the outcomes."""

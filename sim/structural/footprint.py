@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.analytic.fourier.periodic import NODES
+from sim.compilation.vectors import WIDTH
 from sim.contracts.legs import Legs
 from sim.errors import argument
 from sim.models.steps import Steps
@@ -16,7 +17,6 @@ from sim.models.structural import StructuralRun
 from sim.montecarlo.memory import require
 from sim.montecarlo.tally import LIMBS, sums_needed
 from sim.structural.choice import Method
-from sim.structural.conditional.nodes import ROW
 from sim.structural.conditional.passage import STEP
 from sim.structural.direct.chunks import CHUNK, TERMS
 from sim.structural.paths.market_paths import SEGMENT
@@ -82,7 +82,7 @@ def footprint(run: StructuralRun, legs: Legs, method: Method) -> Footprint:
     if chains:  # conditional
         observations = steps if resolution.dense else legs.cells + graded
         held += len(chains.groups) * steps * STEP.itemsize
-        scratch += observations * LANES * len(chains.groups) * 2 * _FLOAT + 2 * chains.most_nodes * ROW.itemsize
+        scratch += observations * LANES * len(chains.groups) * _FLOAT + chains.most_nodes * WIDTH * _FLOAT
         replicate += _FLOAT * 2 * layers * observations
     else:
         held, building = held + terms, building_terms

@@ -1,7 +1,7 @@
 """Blocks of paths of the structural model, as a task for any workers."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,7 @@ class Layout(NamedTuple):
     resolution: Resolution
     design: Design
     events: EventLaw  # for which the design was made
+    sample: Any = None  # the engine's own
 
 
 class Sampler:
@@ -70,7 +71,7 @@ class Sampler:
         engine, resolution = like[:2] if like else (run.run.engine, None)
         method = choose_method(run, legs, engine, resolution)
         check_memory(run, legs, method, threads)
-        self.engine = build_engine(run, legs, method, self.distribution_cells, self.loss_levels[1])
+        self.engine = build_engine(run, legs, method, self.distribution_cells, self.loss_levels[1], like and like.sample)
         self.law = market_law(run.market, self.engine.grid)
         self.controls = Controls(run, legs, self.engine.grid)
         stratified = run.run.sampling == "stratified"
@@ -84,7 +85,7 @@ class Sampler:
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.engine.name, self.engine.resolution, self.design, self.law.events)
+        return Layout(self.engine.name, self.engine.resolution, self.design, self.law.events, self.engine.sample)
 
     @property
     def fewest_blocks(self) -> int:
@@ -111,7 +112,7 @@ class Sampler:
         outcomes, controls = self._empty(batches[-1]["replicate"] + 1), self.controls
         market, rate = market_batch(self.law), self.run.market.short_rate
         with watched("pilot paths" if pilot else "paths in hand", LANES * len(batches)) as progress:
-            paths = Paths(seed, self.law, strata, batches, market, controls.splines, controls.tallies(), progress)
+            paths = Paths(seed, self.law, strata, batches, market, controls.splines, controls.tallies(), progress, pilot)
             if not rate:
                 histories = self.engine.histories(paths, outcomes)
                 return Sample(self.legs.value(histories), histories, outcomes)

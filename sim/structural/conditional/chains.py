@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from sim.arrays import Floats
+from sim.arrays import Floats, Singles
 from sim.models.market import Market
 from sim.models.steps import as_curve
 from sim.models.structural import MAX_STEPS_PER_YEAR, Firms, StructuralRun
+from sim.structural.conditional.nodes import empty_rows
 from sim.structural.conditional.passage import CHAIN
 from sim.structural.controls.proxies import Proxies
 from sim.structural.paths.time_grid import (
@@ -20,7 +21,7 @@ from sim.structural.paths.time_grid import (
     mean_variances,
 )
 
-MOST_NODES = 200_000  # a choice: a law on so many takes 51 MB for a batch
+MOST_NODES = 200_000  # in a usual law. A choice, as is five times that in a rare one, which takes 128 MB
 # Derived: discounted assets are a martingale, so by Doob's inequality under 1e-9 of the firms ever rise this far.
 _CEILING = 21.0
 # The thresholds below are choices. Each buys accuracy with steps, and test_extremes.py holds them together: over the
@@ -48,6 +49,8 @@ class Chains:
         self._horizon, self.groups = run.contracts.horizon, _merge_equal(run.pool)
         self._variance = sum(mean_variances(run.market, self._horizon))
         self.obstacle = ""
+        # The correction takes its paths from whole blocks, which these two ways of sampling never hand over.
+        self.has_stand_in = run.run.sampling == "stratified" and not run.market.short_rate
         needed = max(_steps_for_own_jumps(group) for group in self.groups)
         if any(group.ratchet is not None for group in run.pool):
             self.obstacle = "a group's barrier has a ratchet"
@@ -66,6 +69,8 @@ class Chains:
         rises = _Rises(run.market, dates)
         records, usual = zip(*(self._chain(group, rises) for group in self.groups), strict=True)
         self.records, self.usual_nodes = np.array(list(records), CHAIN), np.array(usual)
+        self._steps = self.resolution.steps_per_year * self._horizon + self.resolution.levels * self.resolution.width
+        self._observations = self._steps if self.resolution.dense else len(dates) - 1 + self.resolution.levels * self.resolution.width
         self.most_nodes = max(usual) << self.resolution.levels
         if self.resolution.levels > MOST_LEVELS or self.most_nodes > MOST_NODES:
             self.obstacle = (
@@ -74,6 +79,23 @@ class Chains:
         # A run that is handed its resolution is a neighbour of one that passed, and must not fall out over a bump.
         elif not usable and any(self._is_swept(group, run.market) for group in self.groups):
             self.obstacle = "a group's own volatility is tiny beside both its drift and the market's noise"
+
+    def empty_rows(self) -> Singles:
+        """Space for a law up to the ceiling. Only the part that is used takes memory."""
+        return empty_rows(min(int(self.records["nodes"].max()) << self.resolution.levels, 5 * MOST_NODES) + 1)
+
+    # These two are in nanoseconds, fitted on one processor. No clock may sway a choice.
+    def path_cost(self, kinds: int) -> float:
+        """Of the market's path, of so many kinds of firm on it, and of reading the losses from a table."""
+        return float(self._steps * (25 + kinds * (10 + 0.3 * self.usual_nodes.mean())) + 30 * self._observations)
+
+    @property
+    def exact_cost(self) -> float:
+        """Of a path on which every kind is followed, and the pool's loss is built up."""
+        names = sum(group.names for group in self.groups)
+        sizes = len({(group.notional, group.recovery) for group in self.groups})
+        recursion = 0.0 if len(self.groups) == 1 else 0.03 * names * min(0.3 * names * sizes**2, 1000 + names)
+        return self.path_cost(len(self.groups)) + self._observations * recursion
 
     def _is_swept(self, group: Firms, market: Market) -> bool:
         """The barrier's work then spans many nodes, and the two lowest cannot take up its error."""
@@ -137,7 +159,7 @@ class Chains:
         headroom = group.jump_log_size * (exposure + 4 * math.sqrt(exposure) + 1) if jump_nodes < 0 else 0.0
         deviation = math.sqrt((group.volatility**2 + group.beta**2 * self._variance) * self._horizon)
         own = -math.expm1(group.jump_log_size) * exposure - group.payout * self._horizon
-        # A guess, for memory and the choice of engine. A batch that outgrows it is done again.
+        # A guess, for memory and the choice of engine.
         usual = headroom + max(
             5 * deviation + max(own, 0) + 0.2,
             3 * deviation + max(own + rises.between_jumps(group.beta), 0),

@@ -5,169 +5,237 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.analytic.loss.mixture import Exposure, exposure, mix, mixture_scratch, scenario_curves
-from sim.arrays import Floats, Ints, Records
+from sim.arrays import Floats, Ints, Records, Singles
+from sim.compilation.alignment import lined_zeros
 from sim.compilation.jit import inline, kernel, routine
 from sim.contracts.legs import Legs
-from sim.errors import PricingError, argument
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
-from sim.montecarlo.watch import DONE, HALT, stop_if_halted
-from sim.quoting import ROUNDING
-from sim.structural.conditional.chains import MOST_NODES, Chains
-from sim.structural.conditional.nodes import LANE_STATE, PAD, ROW
-from sim.structural.conditional.passage import CATASTROPHIC, ORDINARY, STEP, first_passage
+from sim.montecarlo.watch import DONE, HALT, watched
+from sim.structural.conditional.chains import Chains
+from sim.structural.conditional.equal_names import EqualNames, add_equal_names, equal_names, equal_scratch
+from sim.structural.conditional.firm_chances import chances_on, check_reach, empty_chances, firms_on
+from sim.structural.conditional.passage import CATASTROPHIC, Kinds, first_passage
+from sim.structural.conditional.pool_loss import Binning, Pool, build_pool, empty_law, layer_curves
+from sim.structural.conditional.stand_in import (
+    Pilot,
+    StandIn,
+    choose_representatives,
+    fit_coefficients,
+    fit_table,
+    read_off,
+)
 from sim.structural.engine import Outcomes, Paths, advance_market
+from sim.structural.paths.market_paths import copy_path
+from sim.structural.paths.pilot import pilot_paths
 from sim.structural.paths.scenario import LANES
 from sim.structural.paths.time_grid import build_grid
 
-# A choice: the table is then linear over at most 5e-4 of a chance, and over less where chances are small.
-_TABLE_NODES = 4096
-_MOST_ROWS = 5 * MOST_NODES  # a choice, which holds a thread's two arrays of rows to 512 MB
+# Choices, which set only the variance. The stand-in is fitted on so many batches, and has tables at so many maturities.
+_PILOT_BATCHES, _MOST_ANCHORS = 8, 4
+# A residual in the mean loss that adds, on one path, about the variance that Sobol points leave on one.
+_EVEN_RESIDUAL = 0.02
+_MOST_EXACT = 16
+
+
+class Sample(NamedTuple):
+    """The discrete choices behind a stand-in, which neighbouring runs share."""
+
+    groups: int
+    representatives: tuple[int, ...]
+    exact: int  # of every LANES paths, those on which the exact pool corrects it
 
 
 class Plan(NamedTuple):
-    chains: Records  # [group]
-    steps: Records  # [group, step]
-    levels: Ints  # [step]
-    observation: Ints  # [step]: the number of the observation at its end, or -1
+    kinds: Kinds
+    pool: Pool
     distribution: Ints  # [observation]: the number of the loss distribution that is taken there, or -1
     loss_step: float
-    slack: float  # a loss that the lattice puts this little above a level is on the level
-    pool: Exposure
-    table: Floats  # for one group: [node, layer and curve] where its chance of default is (node / nodes)**2
 
 
 class Scratch(NamedTuple):
     """Working space for one batch."""
 
-    rows: Records  # the firm's law after a segment
-    spare: Records  # its law within one: after its own jumps and the market's move, before its own noise
-    state: Records  # one LANE_STATE
-    chances: Floats  # [observation, lane, group, outcome]: one firm's, of default
-    recursion: Floats  # the loss recursion's own
-    laws: Floats  # of the pool's loss and of its recoveries, at one observation
-    curves: Floats  # [layer, curve] at one observation
-    weights: Floats  # [lane]: the path's weight if it goes through the recursion, and 0 if the table serves it
+    rows: Singles  # a firm's law
+    chances: Singles  # [observation, group, outcome, lane]: one firm's, of default
+    law: Singles  # of the pool's loss
+    curves: Singles  # [layer, curve, lane] at one observation
+
+
+class Correction(NamedTuple):
+    """Paths that wait, until they fill a batch, for the exact pool to correct the stand-in on them."""
+
+    wanted: Ints  # [batch]: it takes so many of the batch's first paths
+    multiple: float  # of their weights
+    segments: Records
+    weights: Floats  # [lane]
 
 
 class ConditionalEngine:
     name = "conditional"
-    catastrophe_cost = 4.0  # a choice, which sways only the strata's sizes: two recoveries make the law much wider
 
-    def __init__(self, run: StructuralRun, legs: Legs, chains: Chains, cells: Ints, loss_step: float) -> None:
-        self.resolution, self._legs, self._rows = chains.resolution, legs, 2 * chains.most_nodes + 2 * PAD
+    def __init__(
+        self, run: StructuralRun, legs: Legs, chains: Chains, cells: Ints, loss_step: float, like: Sample | None
+    ) -> None:
+        self.resolution, self._legs, self._chains = chains.resolution, legs, chains
         self.grid = grid = build_grid(run, legs.times, chains.resolution)
-        steps = np.zeros((len(chains.groups), grid.steps), STEP)
-        for row, group in zip(steps, chains.groups, strict=True):
-            row["intensity"] = intensity = as_curve(group.jump_intensity).rate((grid.times[1:] + grid.times[:-1]) / 2)
-            row["drift"] = group.own_drift(intensity)
-
         # The legs take the curves as cubic between observations, so these are dense where losses come fast.
         dense = (grid.level > 0) | chains.resolution.dense
         observed = np.union1d(grid.steps_ending(legs.times[1:]), np.flatnonzero(dense))
-        self.times = grid.times[observed + 1]
-        observation, distribution = np.full(grid.steps, -1), np.full(len(observed), -1)
-        observation[observed] = np.arange(len(observed))
-        distribution[observation[grid.steps_ending(legs.times[cells + 1])]] = np.arange(len(cells))
+        self.times, kinds = grid.times[observed + 1], firms_on(chains, grid, observed)
+        distribution = np.full(len(observed), -1)
+        distribution[kinds.observation[grid.steps_ending(legs.times[cells + 1])]] = np.arange(len(cells))
 
-        names, total = [group.names for group in chains.groups], sum(g.names * g.notional for g in chains.groups)
+        names, notionals = np.array([(group.names, group.notional) for group in chains.groups]).T
         struck = any(as_curve(run.market.catastrophe.intensity).rates)
-        recoveries = [(g.recovery, run.market.catastrophe.recovery if struck else g.recovery) for g in chains.groups]
-        weights = [group.notional / total for group in chains.groups]
-        # A choice: what the recursion drops is far below the rounding of the chances that it is given.
-        pool = exposure(names, weights, recoveries, run.contracts.layers, negligible=1e-10)
-        table = np.empty((0, 0))
-        if len(names) == 1:
-            chances = np.zeros((_TABLE_NODES + 1, 1, 2))
-            chances[:, 0, ORDINARY] = np.linspace(0, 1, _TABLE_NODES + 1) ** 2
-            table = scenario_curves(pool, chances).reshape(len(chances), -1)
-        # Off the lattice each group's loss is rounded up by at most a step. To allow for only three is a choice.
-        slack = ROUNDING + (pool.losses.units % 1).any() * pool.losses.step * min(len(names), 3)
-        self.plan = Plan(chains.records, steps, grid.level, observation, distribution, loss_step, slack, pool, table)
+        recoveries = np.array([(g.recovery, run.market.catastrophe.recovery if struck else g.recovery) for g in chains.groups])
+        terms = names, notionals / (names @ notionals), recoveries, run.contracts.layers
+        self.plan = Plan(kinds, build_pool(*terms), distribution, loss_step)
+        self._equal = equal_names(*terms) if len(names) == 1 else None
+        self.sample: Sample | None = None
+        self._stand_in: StandIn | None = None
+        if len(names) > 1 and chains.has_stand_in:
+            self._fit_stand_in(run, like if like and like.groups == len(names) else None)
+        # A choice, which sways only the strata's sizes: two recoveries make the law of the loss much wider.
+        self.catastrophe_cost = 1.0 if self.sample else 4.0
+
+    def _fit_stand_in(self, run: StructuralRun, like: Sample | None) -> None:
+        chains, plan, total = self._chains, self.plan, self.plan.pool.losses[1]
+        sizes = total.names[:, None] * total.units
+        sizes = sizes / max(sizes.max(axis=1).sum(), 1e-300)
+        rows = [n for n, row in enumerate(self._legs.rows) if not row.is_index] or slice(None)
+        ends = np.unique(self._legs.times[np.append(self._legs.last_cell[rows], self._legs.cells - 1) + 1])
+        ends = ends[np.unique(np.linspace(len(ends) - 1, 0, _MOST_ANCHORS).round().astype(int))]
+        anchors = plan.kinds.observation[self.grid.steps_ending(ends)]
+        batches = [segments for segments, _ in pilot_paths(run, self.grid, _PILOT_BATCHES)]
+
+        def observe(segments: Records) -> tuple[Floats, Floats, Singles]:
+            chances = chances_on(chains, plan.kinds, segments)
+            struck = chances[:, :, CATASTROPHIC].any(axis=1).astype(float)
+            return np.einsum("ogcp,gc->op", chances, sizes), struck, chances[anchors]
+
+        mean_loss, struck, chances = (np.concatenate(part, axis=-1) for part in zip(*map(observe, batches), strict=True))
+        pilot = Pilot(mean_loss, struck, anchors, chances)
+        if not like:
+            kinds, residual = choose_representatives(pilot)
+            # The share that gives the least variance for the work, in a power of two for Sobol points.
+            share = residual / _EVEN_RESIDUAL * math.sqrt(chains.path_cost(len(kinds)) / chains.exact_cost)
+            like = Sample(len(sizes), tuple(kinds.tolist()), min(2 ** max(round(math.log2(LANES * share)), 0), _MOST_EXACT))
+        kinds = np.array(like.representatives)
+        own = np.concatenate([chances_on(chains, plan.kinds, segments, kinds) for segments in batches], axis=-1)
+        anchor = np.searchsorted(anchors, np.arange(len(self.times))).clip(max=len(anchors) - 1)
+        self.sample = like
+        self._stand_in = StandIn(kinds, fit_coefficients(pilot, own), anchor, fit_table(pilot, sizes, self._curves_of))
+
+    def _curves_of(self, chances: Singles) -> Singles:
+        pool = self.plan.pool
+        curves = np.zeros((len(pool.losses[0].layers), 2, chances.shape[-1]), np.float32)
+        with watched("tables of losses", 0) as progress:
+            _curves_of(pool, chances, empty_law(pool), curves, Binning(np.empty(0), 1.0, np.empty(0)), progress)
+        return curves
 
     def scratch(self) -> Scratch:
-        plan, layers = self.plan, len(self.plan.pool.layers)
-        chain = np.zeros(self._rows, ROW), np.zeros(self._rows, ROW), np.zeros(1, LANE_STATE)
-        chances = np.zeros((len(self.times), LANES, len(plan.chains), 2))
-        return Scratch(*chain, chances, *mixture_scratch(plan.pool), np.zeros((layers, 2)), np.zeros(LANES))
+        plan, chains = self.plan, self._chains
+        curves = np.zeros((len(plan.pool.losses[0].layers), 2, LANES), np.float32)
+        return Scratch(chains.empty_rows(), empty_chances(plan.kinds, len(chains.groups)), empty_law(plan.pool), curves)
 
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
         plan, scratch = self.plan, self.scratch()
-        curves = np.zeros((len(outcomes.distribution), len(plan.pool.layers), 2, len(self.times)))
-        batch, drawn = _simulate(paths, plan, scratch, outcomes, curves, 0, 0)
-        while batch < len(paths.batches):
-            stop_if_halted()
-            # A rare path has lifted a firm past the last node. Spare nodes move no figure, so the batch is done again.
-            if (rows := 2 * len(scratch.rows)) > _MOST_ROWS:
-                raise PricingError(
-                    "On some paths a firm rises further than the conditional engine's grid can reach. "
-                    f"Use {argument('engine', 'direct')}."
-                )
-            scratch = scratch._replace(rows=np.zeros(rows, ROW), spare=np.zeros(rows, ROW))
-            batch, drawn = _simulate(paths, plan, scratch, outcomes, curves, batch, drawn)
-        return self._legs.history(self.times, curves)
+        curves = np.zeros((len(outcomes.distribution), len(self.times), len(scratch.curves) * 2))
+        if self._equal:
+            done = _equal(paths, plan, scratch, self._equal, equal_scratch(self._equal), outcomes, curves)
+        else:
+            done = _different(paths, plan, scratch, self._stand_in or _NO_STAND_IN, self._correction(paths), outcomes, curves)
+        check_reach(done)
+        return self._legs.history(self.times, np.moveaxis(curves.reshape(*curves.shape[:2], -1, 2), 1, -1))
+
+    def _correction(self, paths: Paths) -> Correction:
+        """It takes the first paths of each stratum in each replicate, which are Sobol points in their own right.
+
+        A replicate has a multiple of LANES batches, so none of its paths is left waiting.
+        """
+        exact = 0 if paths.rough or not self.sample else self.sample.exact
+        _, first, stratum, size = np.unique(
+            paths.batches["replicate"] * len(paths.strata) + paths.batches["stratum"], True, True, True
+        )
+        wanted = np.clip(exact * size[stratum] - LANES * (np.arange(len(stratum)) - first[stratum]), 0, LANES)
+        segments = lined_zeros(len(paths.market.segments) if exact else 0, paths.market.segments.dtype)
+        return Correction(wanted, LANES / max(exact, 1), segments, np.zeros(LANES))
+
+
+_NO_STAND_IN = StandIn(np.empty(0, int), np.empty((0, 0, 0), np.float32), np.empty(0, int), np.empty((0, 0, 0, 0)))
 
 
 @kernel
-def _simulate(
-    paths: Paths, plan: Plan, scratch: Scratch, outcomes: Outcomes, curves: Floats, first: int, drawn: int
-) -> tuple[int, int]:
-    """Go on from batch `first`, which has `drawn` segments if it is drawn. Returns the same for where it stopped."""
-    for n in range(first, len(paths.batches)):
-        replicate = paths.batches[n]["replicate"]
-        count = drawn if n == first and drawn else advance_market(paths, n, outcomes)
-        for g in range(len(plan.chains)):
-            if not first_passage(
-                plan.chains[g],
-                plan.steps[g],
-                plan.levels,
-                plan.observation,
-                paths.market.segments[:count],
-                scratch.rows,
-                scratch.spare,
-                scratch.state[0],
-                scratch.chances[:, :, g],
-                paths.progress,
-            ):
-                return n, count
-        weights = paths.market.inputs[0]["weight"]
-        _integrate(plan, scratch, weights, curves[replicate], outcomes.distribution[replicate], paths.progress)
-        if paths.progress[HALT]:
-            return n, count
+def _curves_of(pool: Pool, chances: Singles, law: Singles, curves: Singles, binning: Binning, progress: Ints) -> None:
+    layer_curves(pool, chances, law, curves, binning, progress)
+
+
+@kernel
+def _equal(
+    paths: Paths, plan: Plan, scratch: Scratch, equal: EqualNames, working: tuple[Floats, ...], outcomes: Outcomes, curves: Floats
+) -> bool:
+    """Add to `curves`, [replicate, observation, layer and curve]. False where `first_passage` gave up."""
+    for n in range(len(paths.batches)):
+        replicate, segments = paths.batches[n]["replicate"], paths.market.segments[: advance_market(paths, n, outcomes)]
+        if not first_passage(plan.kinds, 0, segments, scratch.rows, scratch.chances[:, 0], paths.progress):
+            return False
+        for observation in range(len(plan.distribution)):
+            binning = _binning(plan, observation, outcomes.distribution[replicate], paths.market.inputs[0]["weight"])
+            add_equal_names(equal, scratch.chances[observation, 0], working, curves[replicate, observation], binning, paths.progress)
         paths.progress[DONE] += LANES
-    return len(paths.batches), 0
+    return True
 
 
-@routine
-def _integrate(
-    plan: Plan, scratch: Scratch, weights: Floats, curves: Floats, distribution: Floats, progress: Ints
-) -> None:
-    """Add a batch to a replicate's curves, [layer, curve, observation], and to its loss distributions."""
-    law, last_level = scratch.laws[0], distribution.shape[1] - 1
-    for observation in range(len(plan.distribution)):
-        chances, date = scratch.chances[observation], plan.distribution[observation]
-        scratch.curves[:] = 0.0
-        for lane in range(LANES):
-            tabulated = len(plan.table) > 0 and date < 0 and chances[lane, 0, CATASTROPHIC] == 0
-            scratch.weights[lane] = 0.0 if tabulated else weights[lane]
-            if tabulated:
-                _look_up(plan.table, chances[lane, 0, ORDINARY], weights[lane], scratch.curves)
-        low, high = mix(plan.pool, chances, scratch.weights, scratch.recursion, scratch.laws, scratch.curves, progress)
-        for layer in range(len(curves)):
-            for curve in range(2):
-                curves[layer, curve, observation] += scratch.curves[layer, curve]
-        for point in range(low, high + 1 if date >= 0 else 0):
-            level = math.ceil((point * plan.pool.losses.step - plan.slack) / plan.loss_step)
-            distribution[date, min(max(level, 0), last_level)] += law[point]
-        law[low : high + 1] = 0.0
+@kernel
+def _different(
+    paths: Paths, plan: Plan, scratch: Scratch, stand_in: StandIn, correction: Correction, outcomes: Outcomes, curves: Floats
+) -> bool:
+    """The same for several kinds of firm, with a stand-in or without."""
+    waiting = longest = 0
+    for n in range(len(paths.batches)):
+        replicate, segments = paths.batches[n]["replicate"], paths.market.segments[: advance_market(paths, n, outcomes)]
+        weights, distribution = paths.market.inputs[0]["weight"], outcomes.distribution[replicate]
+        if not len(stand_in.kinds):
+            if not _add_exact(plan, scratch, segments, weights, curves[replicate], distribution, paths.progress):
+                return False
+            paths.progress[DONE] += LANES
+            continue
+        for lane in range(correction.wanted[n]):
+            copy_path(segments, lane, correction.segments, waiting)
+            correction.weights[waiting] = correction.multiple * weights[lane]
+            weights[lane] -= correction.weights[waiting]
+            waiting, longest = waiting + 1, max(longest, len(segments))
+            if waiting == LANES:
+                if not _add_exact(plan, scratch, correction.segments[:longest], correction.weights, curves[replicate], distribution, paths.progress):
+                    return False
+                waiting = longest = 0
+        for kind in stand_in.kinds:
+            if not first_passage(plan.kinds, kind, segments, scratch.rows, scratch.chances[:, kind], paths.progress):
+                return False
+        read_off(stand_in, scratch.chances, weights, scratch.curves[0], curves[replicate])
+        paths.progress[DONE] += LANES
+    return True
 
 
 @inline
-def _look_up(table: Floats, chance: float, weight: float, curves: Floats) -> None:
-    node = min(int(math.sqrt(chance) * _TABLE_NODES), _TABLE_NODES - 1)
-    upper = weight * (chance * _TABLE_NODES**2 - node * node) / (2 * node + 1)
-    below, above = table[node], table[node + 1]
-    for layer in range(len(curves)):
-        for curve in range(2):
-            curves[layer, curve] += (weight - upper) * below[2 * layer + curve] + upper * above[2 * layer + curve]
+def _binning(plan: Plan, observation: int, distribution: Floats, weights: Floats) -> Binning:
+    date = plan.distribution[observation]
+    return Binning(distribution[max(date, 0)][: distribution.shape[1] * (date >= 0)], plan.loss_step, weights)
+
+
+@routine
+def _add_exact(
+    plan: Plan, scratch: Scratch, segments: Records, weights: Floats, curves: Floats, distribution: Floats, progress: Ints
+) -> bool:
+    """Follow every kind of firm, and add the pool's curves and loss distributions to a replicate's."""
+    for kind in range(len(plan.kinds.chains)):
+        if not first_passage(plan.kinds, kind, segments, scratch.rows, scratch.chances[:, kind], progress):
+            return False
+    for observation in range(len(curves)):
+        binning = _binning(plan, observation, distribution, weights)
+        layer_curves(plan.pool, scratch.chances[observation], scratch.law, scratch.curves, binning, progress)
+        for k in range(curves.shape[1]):
+            for lane in range(LANES):
+                curves[observation, k] += weights[lane] * scratch.curves[k // 2, k % 2, lane]
+    return not progress[HALT]

@@ -49,7 +49,7 @@ _TOP_DEVIATIONS = 4.2
 _ZETA = 0.20789 * math.sqrt(2 / math.pi)
 
 
-class Firms(NamedTuple):
+class Kinds(NamedTuple):
     """Kinds of firm on a grid of time steps."""
 
     chains: Records  # [kind]
@@ -59,20 +59,20 @@ class Firms(NamedTuple):
 
 
 @routine
-def first_passage(firms: Firms, kind: int, segments: Records, rows: Singles, chances: Singles, progress: Ints) -> bool:
+def first_passage(kinds: Kinds, kind: int, segments: Records, rows: Singles, chances: Singles, progress: Ints) -> bool:
     """Fill `chances`, [observation, outcome, lane]. False if the firm's law outgrew the rows, or on a halt."""
     for first in range(0, chances.shape[2], WIDTH):
-        if not _follow(firms, kind, segments, first, rows, chances, progress):
+        if not _follow(kinds, kind, segments, first, rows, chances, progress):
             return False
     return True
 
 
 @inline
 def _follow(
-    firms: Firms, kind: int, segments: Records, first: int, rows: Singles, chances: Singles, progress: Ints
+    kinds: Kinds, kind: int, segments: Records, first: int, rows: Singles, chances: Singles, progress: Ints
 ) -> bool:
     """The lanes from `first` on. The bounds 1e9, 1e6 and 1e-12 keep counts within an integer and divisors above 0."""
-    chain, steps, level = firms.chains[kind], firms.steps[kind], firms.levels[0]
+    chain, steps, level = kinds.chains[kind], kinds.steps[kind], kinds.levels[0]
     beta, sigma, per_node = chain["beta"], chain["volatility"], float32(1 << level) / chain["spacing"]
     node, phase = placed(filled(chain["distance"] * per_node))
     if greatest(node) >= capacity(rows):
@@ -84,7 +84,7 @@ def _follow(
     for s in range(len(segments)):
         segment, debt = segments[s], 0.0
         # A lane with events lags behind the segment's number, so it may coarsen early but never late.
-        if firms.levels[min(s, len(firms.levels) - 1)] < level:
+        if kinds.levels[min(s, len(kinds.levels) - 1)] < level:
             law, phase, debt = coarsen(law), 0.5 * (phase + 0.5), 1 / 16
             level, per_node = level - 1, float32(0.5) * per_node
         jump_nodes, ceiling = chain["jump_nodes"] << level, np.int64(chain["nodes"]) << level
@@ -110,8 +110,8 @@ def _follow(
         defaulted = at(law, -1) - unsampled + _yet_to_jump(law, jump_nodes, exposure, phase, bridge.variance)
 
         for k in range(earliest, latest + 1):
-            if firms.observation[k] >= 0:
-                _report(chances[firms.observation[k]], first, (step == k) & (ending == NODE), defaulted, struck)
+            if kinds.observation[k] >= 0:
+                _report(chances[kinds.observation[k]], first, (step == k) & (ending == NODE), defaulted, struck)
 
         if any_of(ending == JUMP) or any_of(ending == CATASTROPHE):
             move = _common_jump(beta, ending, load(segment["jump"], first))
@@ -165,7 +165,7 @@ def _jump_alone(law: Law, nodes: int, exposure: Vector, phase: Vector) -> tuple[
 def _yet_to_jump(law: Law, nodes: int, exposure: Vector, phase: Vector, variance: Vector) -> Vector:
     """The defaults by own jumps of the last half segment, which the chain has yet to apply."""
     (once, twice), dead = _jump_weights(exposure), at(law, -1)
-    # Firms that land by the barrier default as the root of the time since, which a trapezoid rule falls short of.
+    # Kinds that land by the barrier default as the root of the time since, which a trapezoid rule falls short of.
     late = _ZETA * exposure * (at(law, nodes) - at(law, nodes - 2)) * root(variance)
     jumped = once * (below_barrier(law, nodes, phase) - dead) + twice * (at(law, 2 * nodes - 1) - dead)
     return (jumped + late) * int(nodes > 0)

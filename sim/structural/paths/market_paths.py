@@ -148,6 +148,19 @@ def draw_market(law: MarketLaw, market: MarketBatch, stratum: Record, batch: Rec
     return count
 
 
+@routine
+def copy_path(segments: Records, lane: int, into: Records, place: int) -> None:
+    """What a firm feels of one lane's path, into a lane of another batch, and padded to the end of that."""
+    for s in range(len(into)):
+        source, target, real = segments[min(s, len(segments) - 1)], into[s], s < len(segments)
+        target["end"][place], target["step"][place] = source["end"][lane], source["step"][lane]
+        target["ending"][place], target["jump"][place] = source["ending"][lane] if real else NOTHING, source["jump"][lane]
+        target["dip"][0, place], target["dip"][1, place] = source["dip"][0, lane], source["dip"][1, lane]
+        target["length"][place], target["carry"][place] = real * source["length"][lane], real * source["carry"][lane]
+        target["shock"][place], target["skew"][place] = real * source["shock"][lane], real * source["skew"][lane]
+        target["variance"][place] = real * source["variance"][lane]
+
+
 @inline
 def _clear(segment: Record, compensator: Single) -> None:
     for lane in range(LANES):
