@@ -14,7 +14,7 @@ from sim.models.structural import StructuralRun
 
 # Choices that trade the step's bias against time. What they leave is measured in _MONTHLY and _SHORTER.
 # Steps a year: the fewest, the most, and those for each unit of the market's dominance.
-FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO = 12, 192, 20
+FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO = 12, 192, 8
 # A firm starts at least this many of the first step's deviations above its barrier.
 _START_DEVIATIONS = 7
 # A ratchet's cap is at least this many of a step's deviations above the barrier, so that few steps meet both.
@@ -92,16 +92,17 @@ def mean_variances(market: Market, horizon: float) -> list[float]:
 
 
 def market_dominance(run: StructuralRun) -> float:
-    """The market's mean variance in a firm over the firm's own, in the group where that is largest."""
+    """The market's mean variance in a firm over the firm's own: the pool's mean, or a third of the largest if more."""
     variance = sum(mean_variances(run.market, run.contracts.horizon))
-    return max(group.beta**2 * variance / max(group.volatility**2, 1e-12) for group in run.pool)
+    ratios = np.array([group.beta**2 * variance / max(group.volatility**2, 1e-12) for group in run.pool])
+    return float(max(run.name_weights * [group.names for group in run.pool] @ ratios, ratios.max() / 3))
 
 
 def default_steps_per_year(run: StructuralRun) -> int:
     """Steps short enough for the part of the market's noise that falls within one.
 
-    The bridge treats that noise as each firm's own. No firm's law suffers, but the firms' joint law does, in
-    proportion to the step and to the market's dominance.
+    `split_depth` gives the firms' bridges only about their true correlation. No firm's law suffers, but their joint
+    law does, in proportion to the step and to the market's dominance.
     """
     market, ratio = run.market, market_dominance(run)
     variance = sum(mean_variances(market, run.contracts.horizon))
