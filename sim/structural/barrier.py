@@ -62,8 +62,8 @@ def touch_chance(exponent: Single, shared: Single, sharpness: Single) -> Single:
 
 
 @inline
-def absorption(mean: Single, deviation: Single, rate: Single, shared: Single, sharpness: Single) -> tuple[Single, Single]:
-    """For a step that ends at a normal distance: the chance of default, and the end's expectation over that event.
+def absorption(mean: Single, deviation: Single, rate: Single, shared: Single, sharpness: Single) -> tuple[Single, Single, Single]:
+    """For a step that ends at a normal distance: the chance of default, and the end's first two moments over that event.
 
     A bridge to that end has the `touch_chance` of rate * end.
     """
@@ -77,7 +77,9 @@ def absorption(mean: Single, deviation: Single, rate: Single, shared: Single, sh
     weight = exp(-steepness * larger(above - HALF * drop, ZERO))
     below = where(z > ZERO, tail, ONE - tail)
     touched = where(mirrored_z > ZERO, weight - mirrored_tail, mirrored_tail)
-    return below + touched, mean * below + (mean - drop) * touched
+    chance, mirrored = below + touched, mean - drop
+    square = mean * mean * below + mirrored * mirrored * touched + deviation * (deviation * chance - drop * density)
+    return chance, mean * below + mirrored * touched, square
 
 
 @inline

@@ -142,6 +142,6 @@ def below_barrier(law: Law, node: int, phase: Vector) -> Vector:
 
 
 @inline
-def bernoulli(phase: Vector) -> Vector:
-    """Half of Bernoulli's second polynomial, the first term in the formula of Euler and Maclaurin."""
-    return 0.5 * (phase * (phase - 1) + 1 / 6)
+def cut_moment(law: Law, node: int, phase: Vector) -> Vector:
+    """What the nodes above such a cut lack of the law's first moment about it, by the formula of Euler and Maclaurin."""
+    return 0.5 * (at(law, node) - at(law, node - 2)) * 0.5 * (phase * (phase - 1) + 1 / 6)

@@ -17,10 +17,10 @@ from sim.structural.conditional.nodes import (
     Law,
     at,
     below_barrier,
-    bernoulli,
     blank,
     capacity,
     coarsen,
+    cut_moment,
     held,
     placed,
     point_mass,
@@ -81,6 +81,8 @@ def _follow(
     centre = filled(chain["distance"])  # of a firm with no noise or jump of its own
     exposure = filled(0)  # to own jumps in the last segment's second half, which the chain has yet to apply
     struck = filled(0)  # the chance of default by a catastrophe so far
+    unheld = filled(0)  # the chance of default less the chain's, whose nodes keep the survivors' moments and not their mass
+    lacking = filled(0)  # first moment that the nodes lost where the last common jump cut the law
     for s in range(len(segments)):
         segment, debt = segments[s], 0.0
         # A lane with events lags behind the segment's number, so it may coarsen early but never late.
@@ -105,9 +107,11 @@ def _follow(
         half = 0.5 * intensity * length
         law, moment = _jump_alone(with_top(law, top), jump_nodes, exposure + half, phase)
         shift, phase = placed(phase + bridge.move)
-        law, unsampled = diffuse(renumber(law, shift), phase, bridge, debt, moment)
-        centre, exposure = centre + move, half
-        defaulted = at(law, -1) - unsampled + _yet_to_jump(law, jump_nodes, exposure, phase, bridge.variance)
+        law, dead = diffuse(renumber(law, shift), phase, bridge, debt, lacking + moment)
+        # A short segment renews little of the law by the barrier. The 3 is a choice: two thirds of a step renew all.
+        dead = dead + larger(1 - 3 * bridge.own, 0) * unheld
+        centre, exposure, unheld, lacking = centre + move, half, dead - at(law, -1), filled(0)
+        defaulted = dead + _yet_to_jump(law, jump_nodes, exposure, phase, bridge.variance)
 
         for k in range(earliest, latest + 1):
             if kinds.observation[k] >= 0:
@@ -121,6 +125,7 @@ def _follow(
                 return False
             dead, law, centre = at(law, -1), renumber(with_top(law, top), shift), centre + move
             struck = struck + where(ending == CATASTROPHE, _struck(law, phase, dead, defaulted), 0)
+            lacking = where(shift < 0, cut_moment(law, 0, phase), 0)
             put_dead(law, at(law, -1))
     return True
 
@@ -157,8 +162,7 @@ def _jump_alone(law: Law, nodes: int, exposure: Vector, phase: Vector) -> tuple[
     for node in range(high, law.top):
         put(after, node, held(law, node) + (once + twice) * (1 - held(law, node)))
     put_dead(after, at(after, -1))
-    # Euler and Maclaurin, for the density of those who land, where the barrier cuts it.
-    return after, once * 0.5 * (at(law, nodes) - at(law, nodes - 2)) * bernoulli(phase) * int(nodes > 0)
+    return after, once * cut_moment(law, nodes, phase) * int(nodes > 0)
 
 
 @inline
