@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint32
 
 from sim.arrays import Word, Words
-from sim.compilation.jit import inline
+from sim.compilation.jit import inline, routine
 
 # Joe and Kuo (2008), from the second dimension on: a primitive polynomial as bits, then its first direction numbers.
 _JOE_KUO = (
@@ -29,14 +29,13 @@ _JOE_KUO = (
     (545, 1, 1, 1, 5, 17, 39, 23, 5, 343),
 )  # fmt: skip
 DIMENSIONS = len(_JOE_KUO) + 1
-MOST_POINTS = 2**14
+MOST_POINTS = 2**26  # a choice, which leaves a word digits to spare
 
 
 @cache
-def sobol_points() -> Words:
-    """The first points, [dimension, point]. Bit 0 is the leading binary digit, as `scramble` takes them."""
+def sobol_directions() -> Words:
+    """[dimension, bit of a point's number]. Bit 0 of each is the leading binary digit, as `scramble` takes them."""
     bits = MOST_POINTS.bit_length() - 1
-    points = np.zeros((DIMENSIONS, 1), np.uint32)
     numbers = [[1] * bits]
     for polynomial, *m in _JOE_KUO:
         degree = len(m)
@@ -46,10 +45,21 @@ def sobol_points() -> Words:
                 following ^= (polynomial >> (degree - back) & 1) * m[-back] << back
             m.append(following)
         numbers.append(m)
-    for bit in range(bits):
-        directions = np.array([[int(f"{m[bit]:0{bit + 1}b}"[::-1], 2)] for m in numbers], np.uint32)
-        points = np.hstack([points, points ^ directions])
-    return points
+    return np.array([[int(f"{m[bit]:0{bit + 1}b}"[::-1], 2) for bit in range(bits)] for m in numbers], np.uint32)
+
+
+@routine
+def fill_points(directions: Words, first: int, points: Words) -> None:
+    """One coordinate of the points from `first` on. Their count is a power of two that divides `first`."""
+    points[0] = 0
+    for bit in range(len(directions)):
+        if first >> bit & 1:
+            points[0] ^= directions[bit]
+    filled, bit = 1, 0
+    while filled < len(points):
+        for n in range(filled):
+            points[np.uint64(filled + n)] = points[n] ^ directions[bit]
+        filled, bit = 2 * filled, bit + 1
 
 
 @inline

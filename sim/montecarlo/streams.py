@@ -8,7 +8,7 @@ from numpy import float32, int32, sqrt, uint32, uint64
 
 from sim.arrays import Single, Word
 from sim.compilation.jit import inline
-from sim.montecarlo.elementary import HALF, TWO, ZERO, half_circle, larger, log, upper_quantile
+from sim.montecarlo.elementary import HALF, TWO, ZERO, exp, half_circle, larger, log, mills_ratio, upper_quantile
 
 _LOW = uint64(0xFFFFFFFF)
 _SHIFT = uint64(32)
@@ -50,6 +50,13 @@ def normal(word: Word) -> Single:
     from_end = uint32(~word) if upper else uint32(word)
     z = upper_quantile((float32(int32(from_end)) + HALF) * float32(2.0**-32))
     return z if upper else -z
+
+
+@inline
+def normal_word(z: Single) -> Word:
+    """The word that `normal` turns into z."""
+    from_end = uint32(int32(mills_ratio(abs(z)) * exp(-HALF * z * z) * float32(2**31 * 0.3989422804))) << uint32(1)
+    return uint32(~from_end) if z > ZERO else uint32(from_end)
 
 
 @inline

@@ -5,7 +5,7 @@ import numpy as np
 from sim.arrays import Floats, Ints
 from sim.compilation.jit import inline, kernel
 from sim.errors import PricingError
-from sim.montecarlo.tally import BASE, LIMBS, Tally, sums_needed
+from sim.montecarlo.tally import BASE, BINS, LIMBS, Tally, sums_needed
 
 
 def tally_blocks(*samples: Floats) -> Tally:
@@ -13,12 +13,24 @@ def tally_blocks(*samples: Floats) -> Tally:
     parts = []
     for sample in samples:
         parts.append(np.zeros((sums_needed(*sample.shape[2:]), LIMBS), dtype=np.int64))
-        if not _add_blocks(np.ascontiguousarray(sample), parts[-1]):
-            raise PricingError(
-                "The simulation produced a figure that is not finite, or too large. Look for extreme parameters."
-            )
+        _require(_add_blocks(np.ascontiguousarray(sample), parts[-1]))
     blocks, replicates = samples[0].shape[:2]
     return Tally(blocks, blocks * replicates, np.concatenate(parts))
+
+
+def tally_bins(figures: Floats, numbers: Ints, blocks: int) -> Tally:
+    """Tally [replicate, figure], and a count, in the bins that the replicates' numbers give."""
+    counted = np.column_stack([figures, np.ones(len(figures))])
+    limbs = np.zeros((counted.shape[1] * BINS, LIMBS), dtype=np.int64)
+    _require(_add_to_bins(counted, numbers % BINS, limbs))
+    return Tally(blocks, len(figures), limbs)
+
+
+def _require(finite: bool) -> None:
+    if not finite:
+        raise PricingError(
+            "The simulation produced a figure that is not finite, or too large. Look for extreme parameters."
+        )
 
 
 @inline
@@ -32,6 +44,15 @@ def _add_exactly(value: float, limbs: Ints, row: int) -> bool:
         if value == 0:
             break
     return True
+
+
+@kernel
+def _add_to_bins(figures: Floats, bins: Ints, limbs: Ints) -> bool:
+    finite = True
+    for replicate in range(len(figures)):
+        for figure in range(figures.shape[1]):
+            finite &= _add_exactly(figures[replicate, figure], limbs, figure * BINS + bins[replicate])
+    return finite
 
 
 @kernel

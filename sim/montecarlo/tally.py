@@ -15,6 +15,9 @@ from sim.arrays import Floats, Ints
 # Limb k counts units of 2**(-30 k), which leaves room for 2**33 blocks.
 LIMBS = 5
 BASE = 2.0**30
+# Blocks that are not independent are added up in this many bins, which are. A choice: an error is then itself good to
+# 13%. Fewer bins would have longer Sobol sequences, and rougher errors and controls.
+BINS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,19 @@ class Estimate:
     @property
     def error(self) -> Floats:
         return np.sqrt(np.maximum(np.diagonal(self.covariance, axis1=-2, axis2=-1), 0))
+
+
+def estimate_from(replicates: Floats) -> Estimate:
+    """From independent replicates along the first axis."""
+    count, mean = len(replicates), replicates.mean(axis=0)
+    return Estimate(mean, np.einsum("r...i,r...j->...ij", replicates - mean, replicates - mean) / (count * (count - 1)))
+
+
+def bin_means(tally: Tally) -> tuple[Floats, float]:
+    """Undo `tally_bins`: the mean of each bin that is in use, [bin, figure], and their mean count of replicates."""
+    sums = tally.means().reshape(-1, BINS).T
+    sums = sums[sums[:, -1] > 0]
+    return sums[:, :-1] / sums[:, -1:], tally.replicates / len(sums)
 
 
 def student_widening(replicates: int) -> float:

@@ -15,8 +15,8 @@ from sim.montecarlo.tally import Tally
 from sim.provenance import extended, libraries, processor, this_stretch
 from sim.results import Checkpoint, Result
 from sim.session import Session
-from sim.structural.paths.scenario import LANES
-from sim.structural.paths.strata import Design, build_strata
+from sim.structural.paths.scenario import FIRST_JUMP, LANES, SLOTS
+from sim.structural.paths.strata import Design, build_strata, tilt
 from sim.structural.sampler import Sampler
 from sim.version import kernels_digest
 
@@ -77,12 +77,13 @@ def take_fingerprint(sampler: Sampler) -> Fingerprint:
         probe.design = Design(stratum[None], np.array([LANES]), 1)
         tallies.append(probe(range(number, number + 1)))
     batches = design.batches(range(2))
+    tilts = [design.strata["shift"].view("i4"), batches["scrambling"]] if sampler.stratified else []
     return Fingerprint(
         kernels=kernels_digest(),
         platform=_platform(),
         layout=f"{engine.name}, {len(sampler.law.events.times)} times, blocks of {design.block_paths} "
         f"paths in {design.replicates} replicates, {len(tallies[0].limbs)} sums",
-        paths=_digest(*(batches[name] for name in ("replicate", "stratum", "path", "point"))),
+        paths=_digest(*(batches[name] for name in ("replicate", "stratum", "path", "point")), *tilts),
         sums=_digest(*(tally.limbs for tally in tallies)),
         figures=[_figures(tally) for tally in tallies],
     )
@@ -123,6 +124,8 @@ def _kinds_of_path(sampler: Sampler, stratified: bool) -> Records:
     """The strata. Plain paths might have no rare event, so two more batches are made to."""
     strata = build_strata(sampler.run, sampler.law.events)
     if stratified:
+        for stratum in strata:  # a fixed tilt, as a fitted one might differ by rounding
+            tilt(stratum, 0.1 * ((stratum["dimension"] >= 0) & (np.arange(SLOTS) >= FIRST_JUMP)))
         return strata
     plain = np.repeat(sampler.design.strata, 3)
     plain["jumps"][1] = strata["jumps"][strata["jumps"][:, 1].argmin()]

@@ -14,7 +14,7 @@ from sim.errors import argument
 from sim.models.steps import Steps
 from sim.models.structural import StructuralRun
 from sim.montecarlo.memory import require
-from sim.montecarlo.tally import LIMBS, sums_needed
+from sim.montecarlo.tally import BINS, LIMBS, sums_needed
 from sim.structural.choice import Method
 from sim.structural.conditional.nodes import ROW
 from sim.structural.conditional.passage import STEP
@@ -52,8 +52,8 @@ def check_memory(run: StructuralRun, legs: Legs, method: Method, threads: int) -
 
 
 def check_bins(figures: int, threads: int) -> None:
-    """For `differences`, whose tallies have a sum and a square of each figure."""
-    require(figures * 2 * _SUM * (2 * threads + 3), "Bumping this run", "Use fewer threads, ranks or contracts.")
+    """For `differences`, whose tallies have each figure in each bin."""
+    require(figures * BINS * _SUM * (2 * threads + 3), "Bumping this run", "Use fewer threads, ranks or contracts.")
 
 
 def footprint(run: StructuralRun, legs: Legs, method: Method) -> Footprint:
@@ -73,6 +73,8 @@ def footprint(run: StructuralRun, legs: Legs, method: Method) -> Footprint:
     width = 4 + 2 * controls
     tally = _SUM * (sums_needed(2 * rows, width) if controls else sums_needed(rows, 3))
     tally += _SUM * sums_needed(layers * legs.cells + levels, 1)
+    if stratified := run.run.sampling == "stratified":
+        tally = _SUM * BINS * (rows * (width - 1) + layers * legs.cells + levels // 2)
     splines = _FLOAT * controls * min(legs.cells, 24) * 2 * NODES * layers
     replicate = history * (1 + 2.5 * controls + 3 * bool(run.market.short_rate)) + _FLOAT * (
         2 * levels + 4 * rows * width
@@ -86,7 +88,6 @@ def footprint(run: StructuralRun, legs: Legs, method: Method) -> Footprint:
         replicate += _FLOAT * 2 * layers * observations
     else:
         held, building = held + terms, building_terms
-    stratified = run.run.sampling == "stratified"
     alone = max(building, 3 * tally, 2 * splines, scratch + _PILOT_REPLICATES * replicate if stratified else 0)
     each_thread = scratch + (1 if stratified else _PLAIN_REPLICATES) * replicate + 3 * tally
 

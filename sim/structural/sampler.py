@@ -10,9 +10,9 @@ from sim.contracts.legs import ANNUITY, END, EXPECTED_LOSS, LOSS, PROTECTION, Le
 from sim.contracts.schedule import position
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
-from sim.montecarlo.regression import cross_fit, into_folds
-from sim.montecarlo.summation import tally_blocks
-from sim.montecarlo.tally import Estimate, Tally, estimates, student_widening
+from sim.montecarlo.regression import corrected, cross_fit, into_folds
+from sim.montecarlo.summation import tally_bins, tally_blocks
+from sim.montecarlo.tally import Estimate, Tally, bin_means, estimate_from, estimates, student_widening
 from sim.montecarlo.watch import watched
 from sim.quoting import exceedance, loss_levels
 from sim.structural.choice import build_engine, choose_method
@@ -24,6 +24,7 @@ from sim.structural.paths.scenario import LANES, EventLaw, timed_like
 from sim.structural.paths.strata import Design, allocate, build_strata, plain_design
 from sim.structural.paths.time_grid import Resolution
 from sim.structural.short_rate import histories_under
+from sim.structural.tilting import tilted
 
 DEFAULT_PATHS = 262_144  # a choice of time against error: 64 stratified blocks
 # Errors come from the scatter of at least this many replicates. A choice: an error is then itself good to 18%.
@@ -73,7 +74,7 @@ class Sampler:
         self.engine = build_engine(run, legs, method, self.distribution_cells, self.loss_levels[1])
         self.law = market_law(run.market, self.engine.grid)
         self.controls = Controls(run, legs, self.engine.grid)
-        stratified = run.run.sampling == "stratified"
+        self.stratified = stratified = run.run.sampling == "stratified"
         # A Sobol replicate has paths of many weights, and the heaviest rare ones are about this light: a choice.
         self.prior = self.controls.prior(1e-6 if stratified else 1 / LANES)
         if like:
@@ -102,10 +103,11 @@ class Sampler:
 
     def __call__(self, blocks: range) -> Tally:
         sample = self.sample(self.design.strata, self.design.batches(blocks), self.run.run.seed)
-        figures = self._figures(sample, self.design.replicate_numbers(blocks))
-        return tally_blocks(
-            *(part.reshape(len(blocks), self.design.replicates, -1, part.shape[-1]) for part in figures)
-        )
+        figures, numbers = self._figures(sample), self.design.replicate_numbers(blocks)
+        if self.stratified:  # blocks continue each other's Sobol points, so only their bins are independent
+            return tally_bins(np.hstack([part.reshape(len(part), -1) for part in figures]), numbers, len(blocks))
+        groups = self._grouped(figures, numbers)
+        return tally_blocks(*(part.reshape(len(blocks), self.design.replicates, -1, part.shape[-1]) for part in groups))
 
     def sample(self, strata: Records, batches: Records, seed: int, pilot: bool = False) -> Sample:
         outcomes, controls = self._empty(batches[-1]["replicate"] + 1), self.controls
@@ -122,27 +124,46 @@ class Sampler:
 
     def findings(self, tally: Tally) -> Findings:
         blank = Sample(np.zeros((1, len(self.legs.rows), 3)), np.zeros((1, *self.legs.history_shape)), self._empty(1))
-        figures = self._figures(blank, np.zeros(1, int))
-        values, losses, distribution = estimates(tally, *(part.shape[1:] for part in figures))
+        found, replicates = (self._from_bins if self.stratified else self._from_sums)(tally, self._figures(blank))
+        widening = student_widening(replicates)
+        return Findings(*(Estimate(each.mean, widening * each.covariance) for each in found))
+
+    def _from_bins(self, tally: Tally, blank: list[Floats]) -> tuple[list[Estimate], int]:
+        means, each = bin_means(tally)
+        parts = np.split(means, np.cumsum([part.size for part in blank[:-1]]), axis=1)
+        values, regressors, losses, distribution = (
+            part.reshape(len(means), *like.shape[1:]) for part, like in zip(parts, blank, strict=True)
+        )
+        prior = self.prior._replace(firmness=self.prior.firmness / each**2)
+        controlled = corrected(values, regressors, prior) if self.controls.names else values
+        return [estimate_from(part) for part in (controlled, values, *_apart(losses, distribution))], len(means)
+
+    def _from_sums(self, tally: Tally, blank: list[Floats]) -> tuple[list[Estimate], int]:
+        values, *others = estimates(tally, *(part.shape[1:] for part in self._grouped(blank, np.zeros(1, int))))
         both = cross_fit(values, tally.replicates, self.prior) if self.controls.names else (values, values)
-        widening = student_widening(tally.replicates)
-        return Findings(*(Estimate(each.mean, widening * each.covariance) for each in (*both, losses, distribution)))
+        return [*both, *others], tally.replicates
 
     def _empty(self, replicates: int) -> Outcomes:
         distribution = np.zeros((replicates, len(self.distribution_cells), len(self.loss_levels)))
         return Outcomes(distribution, self.controls.empty(replicates))
 
-    def _figures(self, sample: Sample, numbers: Ints) -> list[Floats]:
-        """What is estimated, by replicate. Figures along the last axis keep their covariances."""
+    def _figures(self, sample: Sample) -> list[Floats]:
+        """What is kept of each replicate."""
         values, histories, outcomes = sample
-        if self.controls.names:
-            values = into_folds(values, self.controls.regressors(outcomes.controls), numbers)
-        distribution = np.stack([outcomes.distribution, exceedance(outcomes.distribution)], axis=1)
-        return [values, histories[:, :, LOSS, END, :, None], distribution[..., None]]
+        return [values, self.controls.regressors(outcomes.controls), histories[:, :, LOSS, END], outcomes.distribution]
+
+    def _grouped(self, figures: list[Floats], numbers: Ints) -> list[Floats]:
+        """What plain paths tally of that. Figures along the last axis keep their covariances."""
+        values, regressors, losses, distribution = figures
+        return [
+            into_folds(values, regressors, numbers) if self.controls.names else values,
+            *_apart(losses, distribution),
+        ]
 
     def _stratify(self) -> Design:
-        """Share a block among the strata by the variances in a small pilot, where each batch is a replicate."""
+        """Tilt the strata, and share a block among them by the variances in a small pilot of single batches."""
         strata = build_strata(self.run, self.law.events)
+        strata = tilted(self.run, self.legs, self.engine.grid, self.law, strata, self.engine.name == "direct")
         batches = Design(strata, np.full(len(strata), LANES), 1).batches(_PILOT_BLOCKS)
         batches["replicate"] = np.arange(len(batches))
         values, histories, outcomes = self.sample(strata, batches, _PILOT_SEED, pilot=True)
@@ -153,6 +174,11 @@ class Sampler:
         variances = quotes.reshape(len(_PILOT_BLOCKS), len(strata), -1).var(axis=0)
         costs = np.where(strata["catastrophes"][:, 1] < 1, self.engine.catastrophe_cost, 1.0)
         return Design(strata, allocate(strata, variances, costs), 1)
+
+
+def _apart(losses: Floats, distribution: Floats) -> tuple[Floats, Floats]:
+    """The figures that need no covariances, each alone on the last axis."""
+    return losses[..., None], np.stack([distribution, exceedance(distribution)], axis=1)[..., None]
 
 
 def _largest_loss(run: StructuralRun) -> float:

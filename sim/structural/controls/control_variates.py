@@ -4,8 +4,6 @@ At each date a proxy's loss is a spline in its factor, with a second spline for 
 The catastrophe is independent of the factor, whose transform is affine, so the mean needs no simulation.
 """
 
-import math
-from dataclasses import astuple
 from functools import cache
 from typing import NamedTuple
 
@@ -14,39 +12,38 @@ import numpy as np
 from sim.analytic.fourier.periodic import NODES, frequencies, period_nodes, spline, spline_mean
 from sim.analytic.loss.mixture import exposure, scenario_curves
 from sim.analytic.options.market_transform import log_transform
-from sim.arrays import Complexes, Floats, Ints, Records
-from sim.compilation.jit import inline, routine
+from sim.arrays import Complexes, Floats, Ints, Records, Singles
+from sim.compilation.jit import routine
 from sim.contracts.legs import ANNUITY, EXPECTED_LOSS, LOSS, PROTECTION, Legs
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.montecarlo.regression import Prior
+from sim.structural.controls.factors import Factors, empty_trail, factors_on, follow
 from sim.structural.controls.proxies import Factor, Proxies
 from sim.structural.industries import merge_industries
-from sim.structural.paths.scenario import CATASTROPHE, JUMP, LANES, NODE
+from sim.structural.paths.scenario import LANES
 from sim.structural.paths.time_grid import Grid
 
 # Choices that trade the controls' set-up time against their likeness to the model. Their means are exact for any.
 _MOST_DATES = 24
-_CHANCES = np.linspace(0, 1, 401) ** 2
-_FACTOR = np.dtype([(name, "f8") for name in ("shock", "variance", "size", "count", "origin", "density")])
-# What a path has added up so far. _SIZE and _COUNT are of its jumps, and _STRUCK is 1 after a catastrophe.
-_SHOCK, _VARIANCE, _SIZE, _COUNT, _STRUCK = range(5)
+CHANCES = np.linspace(0, 1, 401) ** 2
 
 
 class Splines(NamedTuple):
-    factors: Records  # the distinct ones; `density` is in nodes per unit
+    factors: Factors  # the distinct ones
+    scales: Floats  # [factor, its first node or its nodes per unit]
     factor_of: Ints  # [control]
-    date: Ints  # [step]: the number of the date at its end, or -1
     coefficients: Floats  # [control, date, after a catastrophe or not, node, layer]
-    jump_compensator: float
 
 
 class Tallies(NamedTuple):
-    """A replicate's weights on the nodes, and the first and last node that have any."""
+    """A replicate's weights on the nodes, the first and last node that have any, and working space."""
 
-    weights: Floats  # [factor, date, regime, node]
+    weights: Floats  # [factor, date, regime, node], where three more nodes stand for the first three
     touched: Ints  # [factor, date, regime, first or last]
-    sums: Floats  # [lane, _SHOCK to _STRUCK]
+    trail: Singles
+    nodes: Ints  # [lane]
+    shares: Floats  # [lane, each of its four nodes]
 
 
 class Controls:
@@ -56,28 +53,26 @@ class Controls:
         self.names, self._legs = run.run.control_names, legs
         spaced = np.linspace(0, legs.cells - 1, min(legs.cells, _MOST_DATES)).round().astype(int)
         self.dates = legs.times[1:][np.union1d(spaced, legs.last_cell[-1:])]
-        date = np.full(grid.steps, -1)
-        date[grid.steps_ending(self.dates)] = np.arange(len(self.dates))
         layers, jumps = len(run.contracts.layers), run.market.jumps
         coefficients = np.empty((len(self.names), len(self.dates), 2, NODES, layers))
         self.means = np.empty((len(self.names), layers, len(self.dates)))
         factors = self._fit(merge_industries(run), coefficients) if self.names else []
         distinct = list(dict.fromkeys(factors))
+        scales = [period_nodes(factor.low, factor.high)[:2] for factor in distinct]
         self.splines = Splines(
-            np.array(distinct, _FACTOR),
+            factors_on(grid, self.dates, distinct, jumps.intensity * jumps.mean_return),
+            np.array([(first, 1 / (second - first)) for first, second in scales]).reshape(-1, 2),
             np.array([distinct.index(factor) for factor in factors], np.int64),
-            date,
             coefficients,
-            jumps.intensity * jumps.mean_return,
         )
 
-    def _fit(self, run: StructuralRun, coefficients: Floats) -> list[tuple[float, ...]]:
+    def _fit(self, run: StructuralRun, coefficients: Floats) -> list[Factor]:
         proxies, catastrophe = Proxies(run, self.dates), run.market.catastrophe
         spared = np.exp(-as_curve(catastrophe.intensity).integral(self.dates))
         shares = run.name_weights * [group.recovery * group.names for group in run.pool]
         regimes = [
-            (0.0, _layer_losses(run, shares.sum())),
-            (catastrophe.log_size, _layer_losses(run, catastrophe.recovery)),
+            (0.0, layer_losses(run, shares.sum())),
+            (catastrophe.log_size, layer_losses(run, catastrophe.recovery)),
         ]
 
         @cache
@@ -86,16 +81,14 @@ class Controls:
             loadings = {name: u * getattr(factor, name) for name in ("shock", "variance", "size", "count")}
             return np.exp(log_transform(run.market, self.dates, **loadings))
 
-        factors: list[tuple[float, ...]] = []
-        for n, name in enumerate(self.names):
-            factor = proxies.factor(name)
+        factors = [proxies.factor(name) for name in self.names]
+        for n, (name, factor) in enumerate(zip(self.names, factors, strict=True)):
             nodes = period_nodes(factor.low, factor.high)
             chances = [(proxies.chance(name, nodes, fall), losses) for fall, losses in regimes]
-            spectra = spline(np.array([[np.interp(q, _CHANCES, layer) for layer in losses] for q, losses in chances]))
+            spectra = spline(np.array([[np.interp(q, CHANCES, layer) for layer in losses] for q, losses in chances]))
             coefficients[n] = np.fft.irfft(spectra).transpose(2, 0, 3, 1)
             without, after = spline_mean(spectra, nodes, transform(factor))
             self.means[n] = spared * without + (1 - spared) * after
-            factors.append((*astuple(factor)[:4], nodes[0], 1 / (nodes[1] - nodes[0])))
         return factors
 
     def empty(self, replicates: int) -> Floats:
@@ -103,8 +96,9 @@ class Controls:
         return np.zeros((replicates, *self.means.shape))
 
     def tallies(self) -> Tallies:
-        shape = len(self.splines.factors), len(self.dates), 2
-        return Tallies(np.zeros((*shape, NODES)), np.tile([NODES, -1], (*shape, 1)), np.zeros((LANES, 5)))
+        shape, trail = (len(self.splines.scales), len(self.dates), 2), empty_trail(self.splines.factors)
+        touched = np.tile([NODES, -1], (*shape, 1))
+        return Tallies(np.zeros((*shape, NODES + 3)), touched, trail, np.zeros(LANES, np.int64), np.zeros((LANES, 4)))
 
     def regressors(self, losses: Floats) -> Floats:
         """From the proxies' losses to [replicate, contract, regressor]."""
@@ -132,56 +126,45 @@ class Controls:
         )
 
 
-def _layer_losses(run: StructuralRun, recovery: float) -> Floats:
-    """Each layer's loss at each of _CHANCES, in a pool of equal names that is as diversified as the run's."""
+def layer_losses(run: StructuralRun, recovery: float) -> Floats:
+    """Each layer's loss at each of CHANCES, in a pool of equal names that is as diversified as the run's."""
     names = round(1 / float(run.name_weights**2 @ [group.names for group in run.pool]))
     pool = exposure([names], [1 / names], [[recovery]], run.contracts.layers)
-    return scenario_curves(pool, _CHANCES[:, None, None])[:, :, LOSS].T
+    return scenario_curves(pool, CHANCES[:, None, None])[:, :, LOSS].T
 
 
 @routine
 def note_paths(splines: Splines, tallies: Tallies, segments: Records, weights: Floats) -> None:
     """Put a batch's weights on the four nodes around each factor at each date."""
-    if not len(splines.factors):
+    if not len(splines.scales):
         return
-    sums = tallies.sums
-    sums[:] = 0.0
-    for s in range(len(segments)):
-        segment = segments[s]
-        for lane in range(LANES):
-            sums[lane, _SHOCK] += segment["shock"][lane] + splines.jump_compensator * segment["length"][lane]
-            sums[lane, _VARIANCE] += segment["variance"][lane]
-            ending, date = segment["ending"][lane], splines.date[np.uint64(segment["step"][lane])]
-            if ending == JUMP:
-                sums[lane, _SIZE] += segment["jump"][lane]
-                sums[lane, _COUNT] += 1.0
-            elif ending == CATASTROPHE:
-                sums[lane, _STRUCK] = 1.0
-            elif ending == NODE and date >= 0:
-                regime = np.uint64(sums[lane, _STRUCK])
-                for n in range(len(splines.factors)):
-                    f = splines.factors[n]
-                    value = f["shock"] * sums[lane, _SHOCK] + f["variance"] * sums[lane, _VARIANCE]
-                    value += f["size"] * sums[lane, _SIZE] + f["count"] * sums[lane, _COUNT]
-                    place = (value - f["origin"]) * f["density"]
-                    _spread(tallies.weights[n, date, regime], tallies.touched[n, date, regime], place, weights[lane])
-
-
-@inline
-def _spread(weights: Floats, touched: Ints, place: float, weight: float) -> None:
-    node = math.floor(place)
-    t, u = place - node, 1.0 - (place - node)
-    shares = u * u * u, 4.0 + t * t * (3.0 * t - 6.0), 4.0 + u * u * (3.0 * u - 6.0), t * t * t
-    for k in range(4):
-        index = (node - 1 + k) & (NODES - 1)
-        weights[np.uint64(index)] += weight * (1 / 6) * shares[k]
-        touched[0], touched[1] = min(touched[0], index), max(touched[1], index)
+    follow(splines.factors, segments, tallies.trail)
+    nodes, shares = tallies.nodes, tallies.shares
+    for n in range(len(splines.scales)):
+        origin, density = splines.scales[n, 0], splines.scales[n, 1]
+        for date in range(tallies.weights.shape[1]):
+            values, struck = tallies.trail[n, date], tallies.trail[-1, date]
+            for lane in range(LANES):
+                place = (values[lane] - origin) * density
+                node, weight = np.floor(place), weights[lane] * (1 / 6)
+                t, u = place - node, 1.0 - (place - node)
+                nodes[lane] = (np.int32(node) - 1) & (NODES - 1)
+                shares[lane, 0], shares[lane, 1] = weight * u * u * u, weight * (4.0 + t * t * (3.0 * t - 6.0))
+                shares[lane, 2], shares[lane, 3] = weight * (4.0 + u * u * (3.0 * u - 6.0)), weight * t * t * t
+            totals, touched = tallies.weights[n, date], tallies.touched[n, date]
+            for lane in range(LANES):
+                regime, first = np.uint64(struck[lane] > 0), nodes[lane]
+                for k in range(4):
+                    totals[regime, np.uint64(first + k)] += shares[lane, k]
+                if first < touched[regime, 0] or first + 3 > touched[regime, 1]:
+                    touched[regime, 0] = min(touched[regime, 0], first)
+                    touched[regime, 1] = max(touched[regime, 1], first + 3)
 
 
 @routine
 def settle(splines: Splines, tallies: Tallies, losses: Floats) -> None:
     """Add up a replicate's proxy losses, [control, layer, date], and clear its weights."""
-    for n in range(len(splines.factors)):
+    for n in range(len(splines.scales)):
         for date in range(losses.shape[2]):
             for regime in range(2):
                 weights, touched = tallies.weights[n, date, regime], tallies.touched[n, date, regime]
@@ -190,7 +173,7 @@ def settle(splines: Splines, tallies: Tallies, losses: Floats) -> None:
                     for layer in range(losses.shape[1] if splines.factor_of[control] == n else 0):
                         total = 0.0
                         for node in range(touched[0], touched[1] + 1):
-                            total += weights[np.uint64(node)] * table[np.uint64(node), layer]
+                            total += weights[np.uint64(node)] * table[np.uint64(node & (NODES - 1)), layer]
                         losses[control, layer, date] += total
                 weights[touched[0] : touched[1] + 1] = 0.0
                 touched[0], touched[1] = NODES, -1

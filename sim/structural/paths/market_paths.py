@@ -15,7 +15,7 @@ from sim.compilation.jit import inline, routine
 from sim.models.market import Market
 from sim.models.steps import as_curve
 from sim.montecarlo.elementary import HALF, ONE, TINY, TWO, ZERO, exp, larger, log, smaller, tail_exponent
-from sim.montecarlo.sobol import sobol_points
+from sim.montecarlo.sobol import sobol_directions
 from sim.structural.paths.scenario import (
     EVENT,
     FIRST_NODE,
@@ -82,7 +82,7 @@ class MarketLaw(NamedTuple):
 class MarketBatch(NamedTuple):
     """Working space for one batch of paths."""
 
-    points: Words
+    directions: Words  # of the Sobol points
     segments: Records
     events: Records
     inputs: Records
@@ -111,14 +111,15 @@ def market_law(market: Market, grid: Grid) -> MarketLaw:
 def market_batch(law: MarketLaw) -> MarketBatch:
     events = len(law.events.jump_tail) + len(law.events.catastrophe_tail)
     segments = np.zeros(len(law.events.times) + events, SEGMENT)
-    return MarketBatch(sobol_points(), segments, np.zeros(events, EVENT), np.zeros(1, INPUTS), np.zeros(1, _LANE_STATE))
+    directions = sobol_directions()
+    return MarketBatch(directions, segments, np.zeros(events, EVENT), np.zeros(1, INPUTS), np.zeros(1, _LANE_STATE))
 
 
 @routine
 def draw_market(law: MarketLaw, market: MarketBatch, stratum: Record, batch: Record, seed: int) -> int:
     """Fill `market` with a batch's paths and their weights, and return its number of segments."""
     inputs, state, count = market.inputs[0], market.lanes[0], 0
-    draw_leading(market.points, stratum, batch, seed, inputs)
+    draw_leading(market.directions, stratum, batch, seed, inputs)
     for lane in range(LANES):
         events = draw_events(law.events, stratum, inputs, lane, seed, batch["path"] + lane, market.events)
         count = max(count, _cut_steps(law, market, lane, events))

@@ -12,9 +12,9 @@ from numpy import sqrt
 
 from sim.arrays import Floats, Record, Records, Singles, Word, Words
 from sim.compilation.jit import inline, routine
-from sim.montecarlo.elementary import ONE, TINY, ZERO, larger
-from sim.montecarlo.sobol import scramble
-from sim.montecarlo.streams import draw, exponential, normal
+from sim.montecarlo.elementary import HALF, ONE, TINY, ZERO, exp, larger
+from sim.montecarlo.sobol import fill_points, scramble
+from sim.montecarlo.streams import draw, exponential, normal, normal_word
 
 LANES = 64  # paths in a batch. A choice: a few whole vectors, and a power of two for Sobol points
 _MOST_TIMING_WEIGHT = 5.0  # a choice: a larger one keeps more bumps smooth, and lets reweighting add more variance
@@ -39,20 +39,27 @@ STRATUM = np.dtype([
     ("catastrophes", "f8", 2),
     ("bridged", "i4"),
     ("dimension", "i4", SLOTS),  # of the Sobol points, or -1
-    # The market's end point is drawn with this mean and deviation, and reweighted.
-    ("tilt", "f4"),
+    # As normals, the leading inputs are drawn about this mean, and reweighted. The Sobol coordinate of the slot `axis`
+    # runs along the shift, with the deviation `stretch`.
+    ("shift", "f4", SLOTS),
+    ("axis", "i4"),
     ("stretch", "f4"),
-    ("lift_stretch", "f4", 2),  # of the leading jumps' lifts, which are reweighted too
 ], align=True)  # fmt: skip
 BATCH = np.dtype([
     ("replicate", "i8"),
     ("stratum", "i8"),
     ("path", "i8"),  # the address of its first path
+    ("scrambling", "i8"),  # the address of its Sobol points' keys
     ("point", "i8"),  # the first of its Sobol points
     ("weight", "f8"),  # of each path in its replicate's mean
 ])  # fmt: skip
 EVENT = np.dtype([("time", "f8"), ("ending", "i4"), ("jump", "f4"), ("lift", "f4", 2)])
-INPUTS = np.dtype([("weight", "f8", LANES), ("leading", "u4", (SLOTS, LANES)), ("words", "u4", (3, LANES))])
+INPUTS = np.dtype([
+    ("weight", "f8", LANES),
+    ("leading", "u4", (SLOTS, LANES)),
+    ("scores", "f4", (SLOTS + 1, LANES)),  # the shifted slots as normals, and room for a sum of them
+    ("words", "u4", (3, LANES)),
+])  # fmt: skip
 
 
 class EventLaw(NamedTuple):
@@ -91,15 +98,50 @@ def poisson_tail(mean: float) -> Floats:
 
 
 @routine
-def draw_leading(points: Words, stratum: Record, batch: Record, seed: int, inputs: Record) -> None:
-    """The batch's Sobol coordinates. The batches of one stratum in one replicate share a scrambling."""
+def draw_leading(directions: Words, stratum: Record, batch: Record, seed: int, inputs: Record) -> None:
+    """The words of the batch's leading inputs, from its Sobol points, and its paths' weights."""
     for slot in range(SLOTS):
         if stratum["dimension"][slot] >= 0:
-            keys = draw(seed, batch["path"] - batch["point"], _SCRAMBLES, slot)
-            row, words = points[stratum["dimension"][slot], batch["point"] :], inputs["leading"][slot]
+            keys, words = draw(seed, batch["scrambling"], _SCRAMBLES, slot), inputs["leading"][slot]
+            fill_points(directions[stratum["dimension"][slot]], batch["point"], words)
             for lane in range(LANES):
-                words[lane] = scramble(row[lane], keys)
+                words[lane] = scramble(words[lane], keys)
     inputs["weight"][:] = batch["weight"]
+    if stratum["shift"][stratum["axis"]]:
+        _tilt(stratum, inputs)
+
+
+@routine
+def _tilt(stratum: Record, inputs: Record) -> None:
+    """Shift and stretch the normal of one slot, and rotate its axis onto the direction of the stratum's shift.
+
+    Losses and weights then both vary mostly with one Sobol coordinate, where the points are at their most even.
+    """
+    shift, axis, stretch, length = stratum["shift"], stratum["axis"], stratum["stretch"], ZERO
+    for slot in range(SLOTS):
+        length += shift[slot] * shift[slot]
+    length = sqrt(length) if shift[axis] > 0 else -sqrt(length)
+    across = inputs["scores"][SLOTS]
+    across[:] = ZERO
+    for slot in range(SLOTS):
+        if shift[slot] and slot != axis:
+            scores, part = inputs["scores"][slot], shift[slot] / length
+            _to_normals(inputs["leading"][slot], scores)
+            for lane in range(LANES):
+                across[lane] += part * scores[lane]
+    along, cosine = inputs["scores"][axis], shift[axis] / length
+    _to_normals(inputs["leading"][axis], along)
+    for lane in range(LANES):
+        z = along[lane]
+        moved = length + stretch * z
+        inputs["weight"][lane] *= stretch * exp(HALF * (z * z - moved * moved))
+        turned = across[lane] / (ONE + cosine)
+        along[lane], across[lane] = -turned, moved - turned
+    for slot in range(SLOTS):
+        if shift[slot]:
+            scores, words, part = inputs["scores"][slot], inputs["leading"][slot], shift[slot] / length
+            for lane in range(LANES):
+                words[lane] = normal_word(scores[lane] + part * across[lane])
 
 
 @inline
@@ -143,11 +185,7 @@ def draw_events(
         share, event = _next_in_order(share, a, jumps - n), events[n]
         event["time"], event["ending"] = share * law.times[-1], JUMP
         event["jump"] = law.jump_mean + law.jump_std * normal(b)
-        for k, size in enumerate((exponential(c), exponential(d))):
-            stretch = stratum["lift_stretch"][k] if n < LEADING_JUMPS else ONE
-            event["lift"][k] = law.lift_means[k] * size * stretch
-            if stretch != ONE:
-                inputs["weight"][lane] *= stretch * math.exp(size * (ONE - stretch))
+        event["lift"][0], event["lift"][1] = law.lift_means[0] * exponential(c), law.lift_means[1] * exponential(d)
     share, step = 0.0, 0
     for n in range(catastrophes):
         a = draw(seed, path, _CATASTROPHES, n)[0]
@@ -185,13 +223,6 @@ def draw_normals(stratum: Record, inputs: Record, seed: int, first_path: int, se
             slot = FIRST_NODE + source * LEADING_NODES + node
             leads = node < LEADING_NODES and stratum["dimension"][slot] >= 0
             _to_normals(inputs["leading"][slot] if leads else words[source], segments[place]["normal"][source])
-    if not stratum["bridged"]:
-        return
-    ends = segments[0]["normal"][MARKET_NOISE]
-    for lane in range(LANES):
-        z = ends[lane]
-        ends[lane] = moved = stratum["tilt"] + stratum["stretch"] * z
-        inputs["weight"][lane] *= stratum["stretch"] * math.exp(0.5 * (z * z - moved * moved))
 
 
 @routine

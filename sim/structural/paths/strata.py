@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from sim.arrays import Floats, Ints, Records
+from sim.arrays import Floats, Ints, Record, Records
 from sim.models.structural import StructuralRun
-from sim.montecarlo.sobol import DIMENSIONS
+from sim.montecarlo.sobol import DIMENSIONS, MOST_POINTS
+from sim.montecarlo.tally import BINS
 from sim.structural.paths.scenario import (
     BATCH,
     CATASTROPHE_COUNT,
@@ -27,17 +28,15 @@ from sim.structural.paths.scenario import (
 from sim.structural.paths.time_grid import mean_variances, memory
 
 # Every number in this file is a choice that sets the variance of a price, and never its mean.
-STRATIFIED_PATHS = 4096  # in a block: more would stratify better, and make the smallest run longer
+STRATIFIED_PATHS = 4096  # in a block: more would share paths among the strata more finely, and delay a small run
 _PLAIN_BATCHES = 16  # so that one plain block has replicates enough for an error
 
 # Jump counts are cut as near as they allow to these chances of exceeding them. They crowd into the tail, where
 # senior tranches lose.
 _CUTS = (0.85, 0.5, 0.2, 0.05, 0.012, 0.003)
 _CUTS_AFTER_CATASTROPHE = (0.5, 0.1)
-# The market's end point is drawn this many deviations on the firms' bad side, and this much wider. More would
-# serve senior tranches, at the cost of uneven weights for junior ones.
-_TILT, _STRETCH = 0.5, 1.2
-_LIFT_STRETCH = 0.7  # the same for jumps in a variance, if they were all of it
+# Along a shift of one deviation or more, paths are drawn this much wider. That bounds their weights.
+_WIDER = 0.2
 # The variance of a stratum's mean is taken to fall as this power of its Sobol points. Random points would have 1.
 _RATE = 1.3
 
@@ -62,7 +61,10 @@ class Design:
         batches = np.zeros((len(numbers), len(stratum)), BATCH)
         batches["replicate"], batches["stratum"] = np.arange(len(numbers))[:, None], stratum
         batches["path"] = numbers * self.sizes.sum() + offset
-        batches["point"] = offset - (np.cumsum(self.sizes) - self.sizes)[stratum]
+        # Each bin of the tally has a scrambling of its own, whose points its later replicates continue.
+        restarts, turn = np.divmod(numbers // BINS, MOST_POINTS // STRATIFIED_PATHS)
+        batches["scrambling"] = (restarts * BINS + numbers % BINS) * len(self.sizes) + stratum
+        batches["point"] = turn * self.sizes[stratum] + offset - (np.cumsum(self.sizes) - self.sizes)[stratum]
         batches["weight"] = (chances(self.strata) / self.sizes)[stratum]
         return batches.ravel()
 
@@ -93,7 +95,7 @@ def plain_design() -> Design:
 def _blank(count: int) -> Records:
     strata = np.zeros(count, STRATUM)
     strata["jumps"] = strata["catastrophes"] = 0, 1
-    strata["dimension"], strata["stretch"], strata["lift_stretch"] = -1, 1, 1
+    strata["dimension"] = -1
     return strata
 
 
@@ -103,23 +105,32 @@ def build_strata(run: StructuralRun, law: EventLaw) -> Records:
     cells = [(jumps, (struck, 1.0)) for jumps in _ranges(law.jump_tail, _CUTS)]
     cells += [(jumps, (0.0, struck)) for jumps in _ranges(law.jump_tail, _CUTS_AFTER_CATASTROPHE * (struck > 0.02))]
     cells = [cell for cell in cells if cell[1][1] > cell[1][0]]
-    exposure = float(run.name_weights @ [group.names * group.beta for group in run.pool])
 
     strata = _blank(len(cells))
     for stratum, (jumps, catastrophes) in zip(strata, cells, strict=True):
         stratum["jumps"], stratum["catastrophes"], stratum["bridged"] = jumps, catastrophes, 1
         least = (law.jump_tail >= jumps[1]).sum()
         typical, most = ((law.jump_tail > chance).sum() for chance in (sum(jumps) / 2, jumps[0]))
-        scores, lift_share = _importance(run, int(typical), int(min(most, typical + 2)))
+        scores = _importance(run, int(typical), int(min(most, typical + 2)))
         scores[JUMP_COUNT] = math.inf if most > least else 0
         if catastrophes[0] == 0 < struck:
             scores[CATASTROPHE_TIME], scores[CATASTROPHE_COUNT] = math.inf, scores[FIRST_JUMP:].max() * struck
-        elif exposure:
-            stratum["tilt"], stratum["stretch"] = -math.copysign(_TILT, exposure), _STRETCH
-            stratum["lift_stretch"] = 1 + _LIFT_STRETCH * lift_share / math.sqrt(max(typical, 1))
         leading = np.argsort(-scores, kind="stable")[: min(DIMENSIONS, np.count_nonzero(scores))]
         stratum["dimension"][leading] = np.arange(len(leading))
     return strata
+
+
+def stretch_for(length: Floats) -> Floats:
+    return 1 + _WIDER * np.minimum(length, 1)
+
+
+def tilt(stratum: Record, shift: Floats) -> None:
+    """Give a stratum a shift. The inputs that it moves take the first of the dimensions that counts have left."""
+    stratum["shift"], stratum["axis"] = shift, np.abs(shift).argmax()
+    stratum["stretch"] = stretch_for(np.sqrt(shift @ shift))
+    slots = FIRST_JUMP + np.flatnonzero(stratum["dimension"][FIRST_JUMP:] >= 0)
+    dimensions = stratum["dimension"][slots]
+    stratum["dimension"][slots[np.lexsort([dimensions, -np.abs(shift[slots])])]] = np.sort(dimensions)
 
 
 def _ranges(tail: Floats, targets: tuple[float, ...]) -> list[tuple[float, float]]:
@@ -129,8 +140,8 @@ def _ranges(tail: Floats, targets: tuple[float, ...]) -> list[tuple[float, float
     return [(low, high) for high, low in pairwise([1.0, *sorted(cuts, reverse=True), 0.0])]
 
 
-def _importance(run: StructuralRun, typical: int, most: int) -> tuple[Floats, Floats]:
-    """Roughly the variance that each input gives the market's path, and each factor's lifts' share of the whole."""
+def _importance(run: StructuralRun, typical: int, most: int) -> Floats:
+    """Roughly the variance that each input gives the market's path."""
     market, horizon, scores = run.market, run.contracts.horizon, np.zeros(SLOTS)
     quiet = market.model_copy(update={"jumps": market.jumps.model_copy(update={"intensity": 0.0})})
     lifts, areas = np.zeros((2, 2))
@@ -149,7 +160,7 @@ def _importance(run: StructuralRun, typical: int, most: int) -> tuple[Floats, Fl
     for n in range(min(most, LEADING_JUMPS)):
         timing = lifts.sum() / 2 + market.jumps.mean**2 / 10
         scores[FIRST_JUMP + 4 * n :][:4] = np.array([timing, market.jumps.std**2, *lifts]) * (1 if n < typical else 0.1)
-    return scores, typical * lifts / max(areas.sum(), 1e-12)
+    return scores
 
 
 def allocate(strata: Records, variances: Floats, costs: Floats) -> Ints:

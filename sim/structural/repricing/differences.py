@@ -12,20 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.arrays import Floats
-from sim.montecarlo.regression import Prior, cross_fit, into_folds
+from sim.montecarlo.regression import Prior, corrected
 from sim.montecarlo.rounds import Accumulator
-from sim.montecarlo.summation import tally_blocks
-from sim.montecarlo.tally import Estimate, Tally, student_widening
-from sim.montecarlo.watch import counted
+from sim.montecarlo.summation import tally_bins
+from sim.montecarlo.tally import Tally, bin_means, student_widening
 from sim.session import Session
 from sim.structural.footprint import check_bins
 from sim.structural.sampler import Sampler
 
-_BINS = 64  # a choice: an error is then itself good to 9%, and the jackknife stays quick
-
 
 class Binned(NamedTuple):
-    """A run's sample, as bins that count for equally many replicates."""
+    """A run's sample, as the means of its bins."""
 
     values: Floats  # [bin, contract, PROTECTION or ANNUITY or EXPECTED_LOSS]
     surprises: Floats  # [bin, contract, regressor]: the controls less their exact means
@@ -36,8 +33,8 @@ class BinnedSampler:
     """The task of sampling a run into bins. It keeps its sums, so that a longer sample goes on from a shorter one."""
 
     def __init__(self, sampler: Sampler) -> None:
-        self._shape = _BINS, len(sampler.legs.rows), 3 + sampler.prior.means.shape[1]
-        self.sampler, self.span = sampler, max(1, min(sampler.span, 2**19 // math.prod(self._shape)))
+        self._shape = len(sampler.legs.rows), 3 + sampler.prior.means.shape[1]
+        self.sampler, self.span = sampler, sampler.span
         self._tally: Tally | None = None
 
     def __call__(self, blocks: range) -> Tally:
@@ -46,9 +43,7 @@ class BinnedSampler:
         figures = np.concatenate(
             [values, sampler.controls.regressors(outcomes.controls) - sampler.prior.means], axis=-1
         )
-        bins, numbers = np.zeros((len(blocks), *self._shape)), design.replicate_numbers(blocks)
-        np.add.at(bins, (np.arange(len(numbers)) // design.replicates, numbers % _BINS), figures)
-        return tally_blocks(bins.reshape(len(blocks), 1, -1, 1))
+        return tally_bins(figures.reshape(len(figures), -1), design.replicate_numbers(blocks), len(blocks))
 
     def sample(self, blocks: int, session: Session) -> Binned:
         design, prior = self.sampler.design, self.sampler.prior
@@ -56,12 +51,9 @@ class BinnedSampler:
         accumulator = Accumulator(self, session.workers, self._tally)
         for _ in accumulator.rounds(blocks):
             session.show(accumulator.blocks * design.block_paths, blocks * design.block_paths)
-        self._tally = tally = accumulator.tally()
-        counts = np.bincount(design.replicate_numbers(range(tally.blocks)) % _BINS)
-        means = tally.means().reshape(*self._shape, -1)[: len(counts), ..., 0]  # the sums come before the squares
-        mean, each = means.sum(axis=0) / design.replicates, counts.mean()
-        # Some bins hold one replicate more. Their departures from the mean have the right scatter all the same.
-        bins = mean + (tally.blocks * means - counts[:, None, None] * mean) / each
+        self._tally = accumulator.tally()
+        means, each = bin_means(self._tally)
+        bins = means.reshape(-1, *self._shape)
         return Binned(
             bins[..., :3], bins[..., 3:], Prior(0 * prior.means, prior.coefficients, prior.firmness / each**2)
         )
@@ -74,22 +66,11 @@ def combine(samples: Sequence[Binned], weights: Sequence[float | Floats]) -> Flo
     """
     scales, prior = [np.reshape(weight, (-1, 1)) for weight in weights], samples[0].prior
     values = np.sum([scale * sample.values for scale, sample in zip(scales, samples, strict=True)], axis=0)
-    bins = len(values)
-    if not prior.means.size:
-        total = values.sum(axis=0)
-        return np.concatenate([total[None] / bins, (total - values) / (bins - 1)])
-    surprises = np.sum([scale * sample.surprises for scale, sample in zip(scales, samples, strict=True)], axis=0)
-    folds = into_folds(values, surprises, np.arange(bins))
-    squares = folds[..., :, None] * folds[..., None, :]
-    total, products = folds.sum(axis=0), squares.sum(axis=0)
-
-    def fitted(total: Floats, products: Floats, count: int) -> Floats:
-        mean = total / count
-        covariance = (products / count - mean[..., :, None] * mean[..., None, :]) / (count - 1)
-        return cross_fit(Estimate(mean, covariance), count, prior)[0].mean
-
-    without = (fitted(total - folds[n], products - squares[n], bins - 1) for n in counted(range(bins), "bins"))
-    return np.array([fitted(total, products, bins), *without])
+    if prior.means.size:
+        surprises = np.sum([scale * sample.surprises for scale, sample in zip(scales, samples, strict=True)], axis=0)
+        values = corrected(values, surprises, prior)
+    total, bins = values.sum(axis=0), len(values)
+    return np.concatenate([total[None] / bins, (total - values) / (bins - 1)])
 
 
 def jackknife_error(figures: Floats) -> Floats:

@@ -6,8 +6,20 @@ from scipy import stats
 from scipy.stats import qmc
 
 from sim.compilation.jit import kernel
-from sim.montecarlo.sobol import DIMENSIONS, MOST_POINTS, scramble, sobol_points
+from sim.montecarlo.sobol import DIMENSIONS, MOST_POINTS, fill_points, scramble, sobol_directions
 from tests.sim.structural.exact import LEVEL
+
+
+@kernel
+def _fill_rows(directions, first, points):
+    for row in range(len(points)):
+        fill_points(directions[row], first, points[row])
+
+
+def sobol_points(first=0, count=2**14):
+    points = np.empty((DIMENSIONS, count), np.uint32)
+    _fill_rows(sobol_directions(), first, points)
+    return points
 
 
 @kernel
@@ -25,13 +37,17 @@ def scrambled(points):
     return out / 2**32
 
 
-def unscrambled():
-    return sum((sobol_points() >> digit & 1) / 2.0 ** (digit + 1) for digit in range(32))
+def unscrambled(*stretch):
+    return sum((sobol_points(*stretch) >> digit & 1) / 2.0 ** (digit + 1) for digit in range(32))
 
 
-def test_the_points_are_scipys():
-    theirs, n = qmc.Sobol(DIMENSIONS, scramble=False).random(MOST_POINTS), np.arange(MOST_POINTS)
-    assert np.array_equal(unscrambled().T[n ^ n >> 1], theirs)  # which come in the order of the Gray code
+@pytest.mark.parametrize(("first", "count"), [(0, 2**14), (2**20 + 5 * 64, 64)])
+def test_the_points_are_scipys(first, count):
+    theirs, n = qmc.Sobol(DIMENSIONS, scramble=False), first + np.arange(count)
+    theirs = (theirs.fast_forward(first) if first else theirs).random(count)
+    gray = n ^ n >> 1  # their order
+    start = gray[0] // count * count
+    assert np.array_equal(unscrambled(start, count).T[gray - start], theirs)
 
 
 @pytest.mark.parametrize("digits", [6, 9, 14])
@@ -54,7 +70,7 @@ def test_scrambling_keeps_the_net(pair):
 
 @pytest.mark.parametrize("point", [0, 1, 77, MOST_POINTS - 1])
 def test_a_scrambled_point_is_uniform_in_its_leading_and_its_last_digits(point):
-    values = scrambled(np.full((50_000, 1), sobol_points()[5, point]))[:, 0]
+    values = scrambled(np.full((50_000, 1), sobol_points(point, 1)[5, 0]))[:, 0]
     for cells in (values * 256, values * 2**32 % 256):
         assert stats.chisquare(np.bincount(cells.astype(int), minlength=256)).pvalue > LEVEL
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from sim.montecarlo.sobol import DIMENSIONS, MOST_POINTS
+from sim.montecarlo.tally import BINS
 from sim.structural.paths.market_paths import market_law
 from sim.structural.paths.scenario import LANES, poisson_tail
 from sim.structural.paths.strata import STRATIFIED_PATHS, Design, allocate, build_strata, chances
@@ -71,6 +72,22 @@ def test_an_allocation_fills_a_block_and_leaves_no_stratum_empty(scale):
     assert LANES * np.bincount(batches["replicate"], batches["weight"]) == pytest.approx([1] * 3, abs=ROUNDING)
     for stratum, size in enumerate(sizes):
         assert list(batches["point"][batches["stratum"] == stratum]) == 3 * list(range(0, size, LANES))
+
+
+def test_later_blocks_continue_their_bins_points_and_no_point_is_used_twice():
+    strata = strata_for(1.0, 0.1)
+    design = Design(strata, allocate(strata, np.ones((len(strata), 1)), np.ones(len(strata))), 1)
+    restart = BINS * MOST_POINTS // STRATIFIED_PATHS
+    for first in (0, restart):
+        batches = design.batches(range(first, first + 3 * BINS))
+        assert len(np.unique(batches["scrambling"])) == BINS * len(strata)
+        for scrambling in np.unique(batches["scrambling"]):
+            own = batches[batches["scrambling"] == scrambling]
+            assert len(set(own["replicate"] % BINS)) == len(set(own["stratum"])) == 1
+            assert list(own["point"]) == list(range(0, 3 * design.sizes[own["stratum"][0]], LANES))
+    before, after = (design.batches(range(n, n + BINS)) for n in (restart - BINS, restart))
+    assert before["point"].max() < MOST_POINTS
+    assert before["scrambling"].max() < after["scrambling"].min()
 
 
 def distributions(run):
