@@ -4,6 +4,7 @@ A run goes in, and a result comes out.
 
     simulation.py    `simulate`, the way in: blocks of paths until the run is done
     sampler.py       a block: market paths (paths/) -> an engine -> the layers' losses -> legs, with controls/
+    tilting.py       a pilot's paths -> where each stratum draws its paths, so that more of them lose
     estimates.py     the blocks' sums -> quotes with their errors
 
 A default becomes a loss in the engine, which choice.py picks:
