@@ -10,7 +10,7 @@ from sim.errors import InputError
 from sim.models.structural import StructuralRun
 from sim.montecarlo.watch import counted
 from sim.structural.conditional.chains import Chains
-from sim.structural.conditional.conditional_engine import ConditionalEngine, Sample
+from sim.structural.conditional.conditional_engine import ConditionalEngine
 from sim.structural.direct.direct_engine import DirectEngine, direct_resolution
 from sim.structural.engine import Engine
 from sim.structural.industries import merge_industries
@@ -41,9 +41,9 @@ def choose_method(run: StructuralRun, legs: Legs, wanted: str, fixed: Resolution
     return Method("direct", resolution)
 
 
-def build_engine(run: StructuralRun, legs: Legs, method: Method, cells: Ints, loss_step: float, like: Sample | None) -> Engine:
+def build_engine(run: StructuralRun, legs: Legs, method: Method, cells: Ints, loss_step: float) -> Engine:
     if method.chains:
-        return ConditionalEngine(merge_industries(run), legs, method.chains, cells, loss_step, like)
+        return ConditionalEngine(merge_industries(run), legs, method.chains, cells, loss_step)
     return DirectEngine(merge_industries(run), legs, method.resolution, cells, loss_step)
 
 
@@ -63,7 +63,7 @@ def _cost_ratio(run: StructuralRun, chains: Chains, resolution: Resolution) -> f
     """A conditional path over a direct one, from nanoseconds fitted on one processor. No clock may sway the choice."""
     steps, groups = resolution.steps_per_year * run.contracts.horizon + resolution.levels * resolution.width, len(chains.groups)
     # A stand-in usually has about five representatives, and is corrected on about one path in 32.
-    cost = chains.path_cost(min(groups, 5)) + chains.exact_cost / 32 if groups > 1 and chains.has_stand_in else chains.exact_cost
+    cost = chains.path_cost(min(groups, 5)) + chains.exact_cost / 32 if chains.has_stand_in else chains.exact_cost
     return cost / (steps * (25 + 0.3 * run.names))
 
 

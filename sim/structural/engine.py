@@ -37,6 +37,9 @@ class Engine(Protocol):
     grid: Grid
     sample: Any  # its own discrete choices, which a neighbouring run's engine is handed
 
+    def prepare(self, law: MarketLaw, strata: Records, like: Any) -> None:
+        """Learn what it needs from pilot paths. `like` is a neighbouring run's `sample`, or None."""
+
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
         """Each replicate's history. Also fills the outcomes."""
 

@@ -50,7 +50,7 @@ class Chains:
         self._variance = sum(mean_variances(run.market, self._horizon))
         self.obstacle = ""
         # The correction takes its paths from whole blocks, which these two ways of sampling never hand over.
-        self.has_stand_in = run.run.sampling == "stratified" and not run.market.short_rate
+        self.has_stand_in = len(self.groups) > 1 and run.run.sampling == "stratified" and not run.market.short_rate
         needed = max(_steps_for_own_jumps(group) for group in self.groups)
         if any(group.ratchet is not None for group in run.pool):
             self.obstacle = "a group's barrier has a ratchet"

@@ -26,7 +26,7 @@ from sim.structural.conditional.stand_in import (
     read_off,
 )
 from sim.structural.engine import Outcomes, Paths, advance_market
-from sim.structural.paths.market_paths import copy_path
+from sim.structural.paths.market_paths import MarketLaw, copy_path
 from sim.structural.paths.pilot import pilot_paths
 from sim.structural.paths.scenario import LANES
 from sim.structural.paths.time_grid import build_grid
@@ -74,9 +74,7 @@ class Correction(NamedTuple):
 class ConditionalEngine:
     name = "conditional"
 
-    def __init__(
-        self, run: StructuralRun, legs: Legs, chains: Chains, cells: Ints, loss_step: float, like: Sample | None
-    ) -> None:
+    def __init__(self, run: StructuralRun, legs: Legs, chains: Chains, cells: Ints, loss_step: float) -> None:
         self.resolution, self._legs, self._chains = chains.resolution, legs, chains
         self.grid = grid = build_grid(run, legs.times, chains.resolution)
         # The legs take the curves as cubic between observations, so these are dense where losses come fast.
@@ -94,20 +92,21 @@ class ConditionalEngine:
         self._equal = equal_names(*terms) if len(names) == 1 else None
         self.sample: Sample | None = None
         self._stand_in: StandIn | None = None
-        if len(names) > 1 and chains.has_stand_in:
-            self._fit_stand_in(run, like if like and like.groups == len(names) else None)
         # A choice, which sways only the strata's sizes: two recoveries make the law of the loss much wider.
-        self.catastrophe_cost = 1.0 if self.sample else 4.0
+        self.catastrophe_cost = 1.0 if chains.has_stand_in else 4.0
 
-    def _fit_stand_in(self, run: StructuralRun, like: Sample | None) -> None:
+    def prepare(self, law: MarketLaw, strata: Records, like: Sample | None) -> None:
+        """Fit the stand-in, if there is to be one."""
         chains, plan, total = self._chains, self.plan, self.plan.pool.losses[1]
+        if not chains.has_stand_in:
+            return
         sizes = total.names[:, None] * total.units
         sizes = sizes / max(sizes.max(axis=1).sum(), 1e-300)
         rows = [n for n, row in enumerate(self._legs.rows) if not row.is_index] or slice(None)
         ends = np.unique(self._legs.times[np.append(self._legs.last_cell[rows], self._legs.cells - 1) + 1])
         ends = ends[np.unique(np.linspace(len(ends) - 1, 0, _MOST_ANCHORS).round().astype(int))]
         anchors = plan.kinds.observation[self.grid.steps_ending(ends)]
-        batches = [segments for segments, _ in pilot_paths(run, self.grid, _PILOT_BATCHES)]
+        batches = [segments for segments, _ in pilot_paths(law, strata, _PILOT_BATCHES)]
 
         def observe(segments: Records) -> tuple[Floats, Floats, Singles]:
             chances = chances_on(chains, plan.kinds, segments)
@@ -116,7 +115,7 @@ class ConditionalEngine:
 
         mean_loss, struck, chances = (np.concatenate(part, axis=-1) for part in zip(*map(observe, batches), strict=True))
         pilot = Pilot(mean_loss, struck, anchors, chances)
-        if not like:
+        if not like or like.groups != len(sizes):
             kinds, residual = choose_representatives(pilot)
             # The share that gives the least variance for the work, in a power of two for Sobol points.
             share = residual / _EVEN_RESIDUAL * math.sqrt(chains.path_cost(len(kinds)) / chains.exact_cost)

@@ -15,6 +15,7 @@ from sim.structural.direct.ledger import DEFAULT, Ledger, accumulate, post_path
 from sim.structural.direct.stepwise import STEPPING, step_chunk
 from sim.structural.direct.stride import STRIDE, gather, stride_ends
 from sim.structural.engine import Outcomes, Paths, advance_market
+from sim.structural.paths.market_paths import MarketLaw
 from sim.structural.paths.scenario import CATASTROPHE, LANES, NODE
 from sim.structural.paths.time_grid import (
     MOST_LEVELS,
@@ -63,6 +64,9 @@ class DirectEngine:
         self.terms, self._variant_terms = firm_terms(run, self.grid), variant_terms(run)
         self._ledger = Ledger(legs.times, np.array(run.contracts.layers), cells, loss_step)
         self._history_shape, self._stride_ends = legs.history_shape, stride_ends(self.grid)
+
+    def prepare(self, law: MarketLaw, strata: Records, like: None) -> None:
+        """It needs no pilot."""
 
     def scratch(self) -> Pool:
         chunks = self.terms.shape[1]

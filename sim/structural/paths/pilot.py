@@ -6,19 +6,15 @@ import numpy as np
 
 from sim.arrays import Floats, Records
 from sim.compilation.jit import kernel
-from sim.models.structural import StructuralRun
-from sim.structural.paths.market_paths import MarketBatch, MarketLaw, draw_market, market_batch, market_law
+from sim.structural.paths.market_paths import MarketBatch, MarketLaw, draw_market, market_batch
 from sim.structural.paths.scenario import LANES
-from sim.structural.paths.strata import Design, build_strata
-from sim.structural.paths.time_grid import Grid
+from sim.structural.paths.strata import Design
 
 PILOT_BLOCK, PILOT_SEED = 2**50, 0  # beyond any run's blocks
 
 
-def pilot_paths(run: StructuralRun, grid: Grid, batches: int) -> Iterator[tuple[Records, Floats]]:
+def pilot_paths(law: MarketLaw, strata: Records, batches: int) -> Iterator[tuple[Records, Floats]]:
     """The segments and weights of about so many batches. Each stratum has as many, so hard times are well covered."""
-    law = market_law(run.market, grid)
-    strata = build_strata(run, law.events)
     design = Design(strata, np.full(len(strata), LANES * max(round(batches / len(strata)), 1)), 1)
     for batch in design.batches(range(PILOT_BLOCK, PILOT_BLOCK + 1))[:, None]:
         market = market_batch(law)
