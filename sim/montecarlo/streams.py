@@ -1,8 +1,10 @@
-"""Random numbers by address: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011).
+"""Random numbers by address: Philox4x32 (Salmon, Moraes, Dror and Shaw, 2011).
 
 Four 32-bit words are a pure function of the seed, the path, a stream and an index. No state is carried, so any
 rank can draw any path, a loop over indices vectorises, and a draw that is skipped moves no other.
 """
+
+from collections.abc import Callable
 
 from numpy import float32, int32, sqrt, uint32, uint64
 
@@ -22,13 +24,21 @@ def _round(c0: Word, c1: Word, c2: Word, c3: Word, key: Word, number: int) -> tu
     return (second >> _SHIFT) ^ c1 ^ k0, second, (first >> _SHIFT) ^ c3 ^ k1, first
 
 
-@inline
-def draw(seed: int, path: int, stream: int, index: int) -> tuple[Word, Word, Word, Word]:
-    """Four independent words. The seed and the path have 64 bits, the stream and the index 32."""
-    c0, c1, c2, c3 = uint64(index), uint64(stream), uint64(path), uint64(path) >> _SHIFT
-    for number in range(10):
-        c0, c1, c2, c3 = _round(c0, c1, c2, c3, uint64(seed), number)
-    return uint32(c0 & _LOW), uint32(c1 & _LOW), uint32(c2 & _LOW), uint32(c3 & _LOW)
+def _philox(rounds: int) -> Callable[[int, int, int, int], tuple[Word, Word, Word, Word]]:
+    @inline
+    def words(seed: int, path: int, stream: int, index: int) -> tuple[Word, Word, Word, Word]:
+        """Four independent words. The seed and the path have 64 bits, the stream and the index 32."""
+        c0, c1, c2, c3 = uint64(index), uint64(stream), uint64(path), uint64(path) >> _SHIFT
+        for number in range(rounds):
+            c0, c1, c2, c3 = _round(c0, c1, c2, c3, uint64(seed), number)
+        return uint32(c0 & _LOW), uint32(c1 & _LOW), uint32(c2 & _LOW), uint32(c3 & _LOW)
+
+    return words
+
+
+# Seven rounds are the fewest that passed all of BigCrush for the authors, and ten add their margin. Give a stream
+# to one of the two only: at one address, either's words determine the other's.
+draw, draw_quickly = _philox(10), _philox(7)
 
 
 @inline
@@ -53,8 +63,18 @@ def normal(word: Word) -> Single:
 
 
 @inline
-def normal_pair(first: Word, second: Word) -> tuple[Single, Single]:
-    """Two independent normals by SearchRange and Muller, at half the cost of inversion."""
-    radius = sqrt(larger(-TWO * log(uniform(first)), ZERO))
-    sine, cosine = half_circle(float32(int32(second)) * float32(2.0**-31))
-    return radius * sine, (radius if second & uint32(1) else -radius) * cosine
+def radius(word: Word) -> Single:
+    """Times the word's `direction`, two independent normals by Box and Muller's method."""
+    return sqrt(larger(-TWO * log(uniform(word)), ZERO))
+
+
+@inline
+def direction(word: Word) -> tuple[Single, Single]:
+    """A point on the unit circle, which turns by the golden angle from one word to the next.
+
+    With their radii, the words then cover the plane as evenly as a sunflower's seeds. The chance of a tail is right
+    to some tens of words in 2**32, so one word serves for two normals.
+    """
+    angle = uint32(word * uint32(0x9E3779B9))
+    sine, cosine = half_circle(float32(int32(angle)) * float32(2.0**-31))
+    return sine, cosine if angle & uint32(1) else -cosine

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim.arrays import Floats, Records
+from sim.compilation.alignment import lined_dtype, lined_zeros
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 from sim.structural.paths.time_grid import Grid
@@ -18,13 +19,13 @@ GONE = np.float32(1e9)
 CHUNK = 128
 _VECTOR = 32
 
-TERMS = np.dtype([
-    ("first", "i8"),  # firm of the chunk
-    ("size", "i8"),  # rounded up, so that vector loops leave no remainder
-    ("catastrophe_recovery", "f8"),
+TERMS = lined_dtype([
     *((name, "f8", CHUNK) for name in ("weight", "recovery")),
     *((name, "f4", CHUNK) for name in ("distance", "beta", "volatility", "jump_size", "intensity")),
     ("drift", "f4", CHUNK),  # the terms of (7) that are the firm's own
+    ("first", "i8"),  # firm of the chunk
+    ("size", "i8"),  # rounded up, so that vector loops leave no remainder
+    ("catastrophe_recovery", "f8"),
 ])  # fmt: skip
 VARIANTS = np.dtype([
     # The industries to draw for the chunk, in whole draws and vectors. A firm outside any counts as one.
@@ -47,7 +48,7 @@ def firm_terms(run: StructuralRun, grid: Grid) -> Records:
     groups, chunks, by_firm = run.pool, -(-run.names // CHUNK), partial(_by_firm, run)
     middles = (grid.epoch_bounds[:-1] + grid.epoch_bounds[1:]) / 2
     intensity = np.array([as_curve(group.jump_intensity).rate(middles) for group in groups]).T
-    terms = np.zeros((len(middles), chunks), TERMS)
+    terms = lined_zeros(len(middles) * chunks, TERMS).reshape(-1, chunks)
     terms["first"] = CHUNK * np.arange(chunks)
     terms["size"] = np.minimum(CHUNK, run.names + -run.names % _VECTOR - terms["first"])
     terms["catastrophe_recovery"] = run.market.catastrophe.recovery

@@ -5,15 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.arrays import Floats, Ints, Records, Singles
+from sim.compilation.alignment import lined_zeros
 from sim.compilation.jit import inline, kernel
 from sim.contracts.legs import Legs
 from sim.models.structural import StructuralRun
 from sim.montecarlo.watch import DONE, HALT
 from sim.structural.direct.chunks import CHUNK, firm_terms, variant_terms
-from sim.structural.direct.firm_paths import DRAWS, FIRMS, STRIDE_STREAMS, advance, jump_together, reset
-from sim.structural.direct.ledger import DEFAULT, Ledger, accumulate, post_path
+from sim.structural.direct.draws import DRAWS
+from sim.structural.direct.firm_paths import (
+    FIRMS,
+    MARKS,
+    STRIDE_STREAMS,
+    draw_moves,
+    jump_together,
+    list_marked,
+    move,
+    reset,
+)
+from sim.structural.direct.ledger import DEFAULT, STATE, Ledger, accumulate, post_path
 from sim.structural.direct.stepwise import STEPPING, step_chunk
-from sim.structural.direct.stride import STRIDE, gather, stride_ends
+from sim.structural.direct.stride import STRIDE, gather, gather_details, stride_ends
+from sim.structural.direct.walks import WALK, walk_marked
 from sim.structural.engine import Outcomes, Paths, advance_market
 from sim.structural.paths.scenario import CATASTROPHE, LANES, NODE
 from sim.structural.paths.time_grid import (
@@ -34,8 +46,11 @@ class Pool(NamedTuple):
     stride_end: Ints  # for each step of the grid
     firms: Records
     draws: Records
+    marks: Records
+    walks: Records
     stride: Records
     defaults: Records
+    states: Records
 
 
 class Variants(NamedTuple):
@@ -65,17 +80,17 @@ class DirectEngine:
 
     def scratch(self) -> Pool:
         chunks = self.terms.shape[1]
-        working = np.zeros(chunks, FIRMS), np.zeros(1, DRAWS), np.zeros(1, STRIDE)
-        return Pool(self.terms, self.grid.epoch, self._stride_ends, *working, np.zeros(chunks * CHUNK + 1, DEFAULT))
+        most = chunks * CHUNK + 1  # defaults, and a spare
+        sizes = (chunks, FIRMS), (1, DRAWS), (1, MARKS), (CHUNK, WALK), (1, STRIDE), (most, DEFAULT), (most, STATE)
+        return Pool(self.terms, self.grid.epoch, self._stride_ends, *(lined_zeros(*size) for size in sizes))
 
     def variants(self) -> Variants | None:
-        return None if self._variant_terms is None else Variants(self._variant_terms, np.zeros(1, STEPPING))
+        return None if self._variant_terms is None else Variants(self._variant_terms, lined_zeros(1, STEPPING))
 
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
         histories = np.zeros((len(outcomes.distribution), *self._history_shape))
         no_trace = np.empty((0, 0), np.float32)
         _simulate(paths, self.scratch(), self.variants(), self._ledger, outcomes, histories, no_trace)
-        accumulate(histories)
         return histories
 
 
@@ -100,8 +115,14 @@ def _simulate(
             paths.progress[DONE] += 1
             weight = paths.market.inputs[0]["weight"][lane]
             post_path(
-                ledger, pool.defaults[: count + 1], weight, histories[replicate], outcomes.distribution[replicate]
+                ledger,
+                pool.defaults[: count + 1],
+                pool.states,
+                weight,
+                histories[replicate],
+                outcomes.distribution[replicate],
             )
+    accumulate(histories)
 
 
 @inline
@@ -135,28 +156,33 @@ def draw_defaults(
                 variants.terms[chunk],
                 pool.firms[chunk],
                 draws,
+                pool.marks[0],
                 now,
                 segments,
                 lane,
                 trace,
             )
         return _list_defaults(pool)
-    first = step = events = 0
+    first = step = number = 0
+    marks = pool.marks[0]
     while step < steps and not progress[HALT]:
-        gather(stride, segments, lane, first, pool.stride_end[step])
-        # Streams are numbered by the step, so that a jump added to a path leaves later strides their draws.
-        stride["stream"] = (1 + step + events * steps) * STRIDE_STREAMS
-        last = first + stride["count"] - 1
+        gather(stride, segments, lane, first, pool.stride_end[step] - step + 1)
+        stride["stream"], last = (1 + number) * STRIDE_STREAMS, first + stride["count"] - 1
         ending, epoch = segments[last]["ending"][lane], pool.epoch[step]
         for chunk in range(chunks):
             terms, firms = pool.terms[epoch, chunk], pool.firms[chunk]
-            advance(terms, firms, draws, stride, trace[first:])
+            if number % 2 == 0:
+                draw_moves(terms, firms, draws, stride)
+            move(terms, firms, marks, stride)
+            count = list_marked(marks, terms["size"], len(trace) > 0)
+            if count:
+                gather_details(stride, segments, lane, first)
+                walk_marked(terms, firms, marks, count, draws, pool.walks, stride, trace[first:])
             if ending != NODE:
                 jump_together(terms, firms, ending, segments[last]["jump"][lane], segments[last]["end"][lane])
                 for i in range(terms["size"] if len(trace) else 0):
                     trace[last, terms["first"] + i] = firms["distance"][i]
-        first, step = last + 1, segments[last]["step"][lane]
-        step, events = (step + 1, 0) if ending == NODE else (step, events + 1)
+        first, step, number = last + 1, step + stride["count"] - (ending != NODE), number + 1
     return _list_defaults(pool)
 
 

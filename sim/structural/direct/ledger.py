@@ -11,6 +11,8 @@ from sim.contracts.legs import END, LOSS, MEAN, WRITE_DOWN, layer_loss, layer_wr
 from sim.quoting import ROUNDING
 
 DEFAULT = np.dtype([("time", "f8"), ("loss", "f8"), ("recovered", "f8"), ("firm", "i4"), ("cause", "i4")])
+# The pool's totals after the defaults of one instant, the cell that holds it, and the share of the cell after it.
+STATE = np.dtype([("loss", "f8"), ("recovered", "f8"), ("cell", "u8"), ("rest", "f8")])
 
 
 class Ledger(NamedTuple):
@@ -23,25 +25,41 @@ class Ledger(NamedTuple):
 
 
 @routine
-def post_path(ledger: Ledger, defaults: Records, weight: float, history: Floats, distribution: Floats) -> None:
+def post_path(
+    ledger: Ledger, defaults: Records, states: Records, weight: float, history: Floats, distribution: Floats
+) -> None:
     """Add one path, given its defaults in any order and a spare record after them. The history takes increments."""
     _sort_by_time(defaults)
-    count, last_cell = len(defaults) - 1, len(ledger.dates) - 2
-    loss = recovered = 0.0
-    n = cell = 0
-    for date in range(len(ledger.distribution_cells) + 1):
-        final = date == len(ledger.distribution_cells)
-        stop = last_cell if final else ledger.distribution_cells[date]
-        while n < count and (stop == last_cell or defaults[n]["time"] <= ledger.dates[stop + 1]):
-            time, before = defaults[n]["time"], (loss, recovered)
-            while n < count and defaults[n]["time"] == time:
-                loss, recovered, n = loss + defaults[n]["loss"], recovered + defaults[n]["recovered"], n + 1
-            while cell < last_cell and time > ledger.dates[cell + 1]:
-                cell += 1
-            _post_change(ledger, history, weight, cell, time, before, (loss, recovered))
-        if not final:
-            level = max(math.ceil((loss - ROUNDING) / ledger.loss_step), 0)
-            distribution[date, min(level, distribution.shape[1] - 1)] += weight
+    dates, count, loss, recovered = ledger.dates, 0, 0.0, 0.0
+    for n in range(len(defaults) - 1):
+        time, loss, recovered = defaults[n]["time"], loss + defaults[n]["loss"], recovered + defaults[n]["recovered"]
+        if n + 2 == len(defaults) or defaults[n + 1]["time"] > time:
+            state, cell, count = states[count], _cell(dates, time), count + 1
+            state["loss"], state["recovered"], state["cell"] = loss, recovered, cell
+            state["rest"] = (dates[cell + 1] - time) / (dates[cell + 1] - dates[cell])
+    for layer in range(len(ledger.layers)):
+        attach, detach = ledger.layers[layer, 0], ledger.layers[layer, 1]
+        if loss > attach + ROUNDING or recovered > 1.0 - detach:
+            _post_layer(states[:count], attach, detach, weight, history[layer])
+    for date, last in enumerate(ledger.distribution_cells):
+        passed = 0
+        for n in range(count):
+            passed += int(np.int64(states[n]["cell"]) <= last)
+        loss = states[passed - 1]["loss"] if passed else 0.0
+        level = max(math.ceil((loss - ROUNDING) / ledger.loss_step), 0)
+        distribution[date, min(level, distribution.shape[1] - 1)] += weight
+
+
+@inline
+def _cell(dates: Floats, time: float) -> int:
+    """The cell that holds a time. Most timelines are nearly even, so the search starts where that would put it."""
+    last = len(dates) - 2
+    cell = min(int(time * ((last + 1) / dates[-1])), last)
+    while cell < last and time > dates[cell + 1]:
+        cell += 1
+    while cell > 0 and time <= dates[cell]:
+        cell -= 1
+    return cell
 
 
 @inline
@@ -59,33 +77,25 @@ def _sort_by_time(defaults: Records) -> None:
 
 
 @inline
-def _post_change(
-    ledger: Ledger,
-    history: Floats,
-    weight: float,
-    cell: int,
-    time: float,
-    before: tuple[float, float],
-    after: tuple[float, float],
-) -> None:
-    """Add the change in every layer when the pool's (loss, recovered) moves."""
-    rest_of_cell = (ledger.dates[cell + 1] - time) / (ledger.dates[cell + 1] - ledger.dates[cell])
-    for layer in range(len(ledger.layers)):
-        attach, detach = ledger.layers[layer, 0], ledger.layers[layer, 1]
-        if (after[0] <= attach + ROUNDING or before[0] >= detach) and after[1] <= 1.0 - detach:
+def _post_layer(states: Records, attach: float, detach: float, weight: float, history: Floats) -> None:
+    lost = written = 0.0
+    for n in range(len(states)):
+        loss, recovered, cell, rest = states[n]["loss"], states[n]["recovered"], states[n]["cell"], states[n]["rest"]
+        if loss <= attach + ROUNDING and recovered <= 1.0 - detach:
             continue
-        lost = layer_loss(after[0], attach, detach) - layer_loss(before[0], attach, detach)
-        written = layer_write_down(after[0], after[1], attach, detach) - (
-            layer_write_down(before[0], before[1], attach, detach)
-        )
-        lost, written = weight * lost, weight * written
-        history[layer, LOSS, END, cell] += lost
-        history[layer, LOSS, MEAN, cell] += lost * rest_of_cell
-        history[layer, WRITE_DOWN, END, cell] += written
-        history[layer, WRITE_DOWN, MEAN, cell] += written * rest_of_cell
+        before = lost, written
+        lost, written = layer_loss(loss, attach, detach), layer_write_down(loss, recovered, attach, detach)
+        for curve, change in ((LOSS, weight * (lost - before[0])), (WRITE_DOWN, weight * (written - before[1]))):
+            history[curve, END, cell] += change
+            history[curve, MEAN, cell] += change * rest
 
 
+@routine
 def accumulate(increments: Floats) -> None:
-    """Turn the increments that were posted, [..., END or MEAN, cell], into histories."""
-    np.cumsum(increments[..., END, :], axis=-1, out=increments[..., END, :])
-    increments[..., MEAN, 1:] += increments[..., END, :-1]
+    """Turn the increments that were posted, [replicate, layer, curve, END or MEAN, cell], into histories."""
+    for replicate in increments:
+        for layer in replicate:
+            for curve in layer:
+                for cell in range(1, curve.shape[1]):
+                    curve[END, cell] += curve[END, cell - 1]
+                    curve[MEAN, cell] += curve[END, cell - 1]

@@ -8,22 +8,22 @@ bridge, so that each keeps its own law, and they become one firm as the correlat
 """
 
 import numpy as np
-from numpy import sqrt, uint8
+from numpy import float32, sqrt
 
-from sim.arrays import Ints, Record, Records, Single, Singles
+from sim.arrays import Ints, Record, Records, Single, Singles, Word
+from sim.compilation.alignment import lined_dtype
 from sim.compilation.jit import inline, routine
 from sim.montecarlo.elementary import HALF, ONE, ZERO, exp, larger, log, smaller
-from sim.montecarlo.streams import draw, exponential, normal, uniform
+from sim.montecarlo.streams import draw_quickly, exponential, normal, uniform
 from sim.structural.barrier import bridge_rise, crossing_rate, touch_share, variance_tilt
 from sim.structural.direct.chunks import CHUNK, GONE
+from sim.structural.direct.draws import draw_chunk, make_normals
 from sim.structural.direct.firm_paths import (
-    CLOSE,
     DIFFUSION,
     OWN_JUMP,
     STRIDE_STREAMS,
-    draw_chunk,
     jump_together,
-    make_normals,
+    list_marked,
     record_default,
 )
 from sim.structural.paths.scenario import FIRST_FREE_STREAM, NODE
@@ -31,18 +31,21 @@ from sim.structural.paths.scenario import FIRST_FREE_STREAM, NODE
 # A segment's streams: four for its vector loops, then four for each piece between the jumps of a firm.
 _MOVES, _PEAKS, _INDUSTRY_MOVES, _INDUSTRY_PEAKS, _BRIDGE, _INDUSTRY_BRIDGE, _CLOCK, _INDUSTRY_CLOCK = range(8)
 _PIECE_STREAMS = 4
+# A firm is bridged where the product of its end distances is below this many variances: exp(-18) with no tilt.
+# It is a choice, which trades speed against defaults that go unseen.
+_CLOSE = float32(9)
 
-STEPPING = np.dtype([
-    *((name, "i8") for name in ("seed", "path")),
-    ("stream", "i8"),  # the first of the segment's own
-    ("end", "f8"),
-    *((name, "f4") for name in ("length", "carry", "shock", "variance", "skew")),
+STEPPING = lined_dtype([
     ("industry_clock", "f4", CHUNK),  # as the firm's own clock, and equal throughout an industry
     ("normal", "f4", CHUNK),  # of the firm's own move, with its industry's part mixed in
     ("peak", "f4", CHUNK),  # the uniform that sets the bridge's maximum
     ("industry_normal", "f4", CHUNK),  # that part
     ("industry_peak", "f4", CHUNK),  # if at most the correlation, the industry shares its bridge
-], align=True)  # fmt: skip
+    *((name, "i8") for name in ("seed", "path")),
+    ("stream", "i8"),  # the first of the segment's own
+    ("end", "f8"),
+    *((name, "f4") for name in ("length", "carry", "shock", "variance", "skew")),
+])  # fmt: skip
 
 
 @routine
@@ -52,6 +55,7 @@ def step_chunk(
     variants: Record,
     firms: Record,
     draws: Record,
+    marks: Record,
     now: Record,
     segments: Records,
     lane: int,
@@ -72,14 +76,11 @@ def step_chunk(
         _draw_own(current, variants, draws, now)
         if variants["correlated"]:
             _draw_industries(variants, draws, now, size)
-        _move(current, variants, firms, now)
+        _move(current, variants, firms, marks, now)
         if variants["capped"]:
-            _ratchet(current, variants, firms, now)
-        eights = firms["marked"].view(np.uint64)
-        for eight in range(size // 8):
-            for i in range(8 * eight, 8 * eight + 8 if eights[eight] else 0):
-                if firms["marked"][i]:
-                    _bridge(current, variants, firms, now, i)
+            _ratchet(current, variants, firms, marks, now)
+        for n in range(list_marked(marks, size, False)):
+            _bridge(current, variants, firms, now, marks["firms"][n])
         if ending != NODE:
             jump_together(current, firms, ending, segment["jump"][lane], now["end"])
             for i in range(size):
@@ -94,22 +95,22 @@ def step_chunk(
 @routine
 def _draw_own(terms: Record, variants: Record, draws: Record, now: Record) -> None:
     draw_chunk(terms, draws, now["seed"], now["path"], now["stream"] + _MOVES)
-    make_normals(draws, terms["size"])
+    make_normals(draws["words"], draws["normals"], terms["size"])
     if variants["capped"]:
         draw_chunk(terms, draws, now["seed"], now["path"], now["stream"] + _PEAKS)
     for i in range(terms["size"]):
-        now["normal"][i], now["peak"][i] = draws["normals"][i], uniform(draws["words"][i])
+        now["normal"][i], now["peak"][i] = draws["normals"][0, i], uniform(draws["words"][i])
 
 
 @routine
 def _draw_industries(variants: Record, draws: Record, now: Record, size: int) -> None:
     """Mix each industry's draws into those of its firms."""
     draw_chunk(variants, draws, now["seed"], now["path"], now["stream"] + _INDUSTRY_MOVES)
-    make_normals(draws, variants["size"])
+    make_normals(draws["words"], draws["normals"], variants["size"])
     draw_chunk(variants, draws, now["seed"], now["path"], now["stream"] + _INDUSTRY_PEAKS)
     for i in range(size):
         n = variants["industry"][i]
-        now["industry_normal"][i], now["industry_peak"][i] = draws["normals"][n], uniform(draws["words"][n])
+        now["industry_normal"][i], now["industry_peak"][i] = draws["normals"][0, n], uniform(draws["words"][n])
     for i in range(size):
         share, peak, own_peak = variants["correlation"][i], now["industry_peak"][i], now["peak"][i]
         now["normal"][i] = sqrt(share) * now["industry_normal"][i] + sqrt(ONE - share) * now["normal"][i]
@@ -125,7 +126,7 @@ def _variance(terms: Record, now: Record, i: int) -> tuple[Single, Single]:
 
 
 @routine
-def _move(terms: Record, variants: Record, firms: Record, now: Record) -> None:
+def _move(terms: Record, variants: Record, firms: Record, marks: Record, now: Record) -> None:
     """Move each firm as if its barrier stood still, and mark those that need a closer look."""
     length, root, carry, shock = now["length"], sqrt(now["length"]), now["carry"], now["shock"]
     for i in range(terms["size"]):
@@ -133,22 +134,22 @@ def _move(terms: Record, variants: Record, firms: Record, now: Record) -> None:
         move = carry + terms["drift"][i] * length + beta * (shock - HALF * beta * now["variance"])
         move += terms["volatility"][i] * root * now["normal"][i]
         # The barrier may be reached from the start, or by a fall from the cap.
-        near = smaller(start * (start + move), cap * (cap + move)) <= CLOSE * _variance(terms, now, i)[0]
+        near = smaller(start * (start + move), cap * (cap + move)) <= _CLOSE * _variance(terms, now, i)[0]
         exposure, share = terms["intensity"][i] * length, variants["correlation"][i]
         own, shared = firms["clock"][i] - (ONE - share) * exposure, now["industry_clock"][i] - share * exposure
         firms["start"][i], firms["distance"][i] = start, start + move
         firms["clock"][i], now["industry_clock"][i] = own, shared
-        firms["marked"][i] = uint8((near | (own < ZERO) | (shared < ZERO)) & (start < HALF * GONE))
+        marks["marked"][i] = (near | (own < ZERO) | (shared < ZERO)) & (start < HALF * GONE)
 
 
 @routine
-def _ratchet(terms: Record, variants: Record, firms: Record, now: Record) -> None:
+def _ratchet(terms: Record, variants: Record, firms: Record, marks: Record, now: Record) -> None:
     """The barrier of an unmarked firm rises by as much as its peak passed the cap."""
     for i in range(terms["size"]):
         start, end = firms["start"][i], firms["distance"][i]
         variance, tilt = _variance(terms, now, i)
         excess = start + bridge_rise(end - start, variance, tilt, -log(now["peak"][i])) - variants["cap"][i]
-        raised = (excess > ZERO) & (firms["marked"][i] == 0) & (start < HALF * GONE)
+        raised = (excess > ZERO) & (marks["marked"][i] == 0) & (start < HALF * GONE)
         firms["distance"][i] = end - (excess if raised else ZERO)
 
 
@@ -159,10 +160,10 @@ def _ago(clock: Single, intensity: Single) -> Single:
 
 
 @routine
-def _bridge(terms: Record, variants: Record, firms: Record, now: Record, i: int) -> None:
+def _bridge(terms: Record, variants: Record, firms: Record, now: Record, i: Word) -> None:
     """Bridge firm i across the segment, from jump to jump of its own or of its industry."""
     seed, path, first = now["seed"], now["path"], now["stream"]
-    firm, industry = terms["first"] + i, variants["first"] + np.int64(variants["industry"][i])
+    firm, industry = terms["first"] + np.int64(i), variants["first"] + np.int64(variants["industry"][i])
     correlation, intensity, cap = variants["correlation"][i], terms["intensity"][i], variants["cap"][i]
     together = correlation > ZERO and now["industry_peak"][i] <= correlation
     stream, index = (first + _INDUSTRY_BRIDGE, industry) if together else (first + _BRIDGE, firm)
@@ -173,7 +174,7 @@ def _bridge(terms: Record, variants: Record, firms: Record, now: Record, i: int)
         own = _ago(firms["clock"][i], (ONE - correlation) * intensity)
         shared = _ago(now["industry_clock"][i], correlation * intensity)
         jumps, after = larger(own, shared) >= ZERO, smaller(larger(larger(own, shared), ZERO), left)
-        share, words = ONE - after / left if after > ZERO else ONE, draw(seed, path, stream, index)
+        share, words = ONE - after / left if after > ZERO else ONE, draw_quickly(seed, path, stream, index)
         piece = move * share + sqrt(larger(variance * share * (ONE - share), ZERO)) * normal(words[0])
         rise = bridge_rise(piece, variance * share, tilt * share, exponential(words[1]))
         reached, slack = x + piece - larger(x + rise - cap, ZERO), uniform(words[2])
@@ -193,8 +194,8 @@ def _bridge(terms: Record, variants: Record, firms: Record, now: Record, i: int)
             record_default(firms, i, now["end"] - after, OWN_JUMP)
             return
         if own > shared:
-            firms["clock"][i] += exponential(draw(seed, path, own_stream, firm)[0])
+            firms["clock"][i] += exponential(draw_quickly(seed, path, own_stream, firm)[0])
             own_stream += _PIECE_STREAMS
         else:
-            now["industry_clock"][i] += exponential(draw(seed, path, industry_stream, industry)[0])
+            now["industry_clock"][i] += exponential(draw_quickly(seed, path, industry_stream, industry)[0])
             industry_stream += _PIECE_STREAMS

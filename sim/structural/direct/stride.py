@@ -4,26 +4,28 @@ import numpy as np
 from numpy import sqrt
 
 from sim.arrays import Ints, Record, Records
+from sim.compilation.alignment import lined_dtype
 from sim.compilation.jit import routine
 from sim.montecarlo.elementary import ONE, TINY, ZERO, larger, smaller
 from sim.structural.paths.scenario import NODE
 from sim.structural.paths.time_grid import Grid
 
-# A choice: a longer stride saves draws, and has more firms walked. With two words more, a walk is four whole draws.
-MOST_SEGMENTS = 14
+# A choice: a longer stride saves draws, and has more firms walked. With two places more, a walk is one vector.
+MOST_SEGMENTS, WIDTH = 14, 16
 
-STRIDE = np.dtype([
-    *((name, "i8") for name in ("seed", "path")),
-    ("stream", "i8"),  # the first of the stride's own random streams
-    ("count", "i8"),  # of segments
-    ("times", "f8", MOST_SEGMENTS + 1),  # at which they start and end
-    # Each segment's fields, and then their totals. A root is that of a length.
-    *((name, "f4", MOST_SEGMENTS) for name in ("lengths", "roots", "carries", "shocks", "variances", "skews")),
-    *((name, "f4") for name in ("length", "root", "carry", "shock", "variance")),
+STRIDE = lined_dtype([
+    *((name, "f4", WIDTH) for name in ("roots", "skews")),  # of each segment. A root is that of a length
+    # Running sums of the segments' fields, from zero.
+    *((name, "f4", WIDTH + 1) for name in ("lengths", "carries", "shocks", "variances")),
+    *((name, "f4") for name in ("length", "carry", "shock", "variance")),  # their totals
     # The furthest that each running sum strays from its chord.
     *((name, "f4") for name in ("carry_dip", "shock_dip", "shock_peak", "variance_peak")),
     ("widest", "f4"),  # the largest variance of a segment
-], align=True)  # fmt: skip
+    ("times", "f8", MOST_SEGMENTS + 1),  # at which the segments start and end
+    *((name, "i8") for name in ("seed", "path")),
+    ("stream", "i8"),  # the first of the stride's own random streams
+    ("count", "i8"),  # of segments
+])  # fmt: skip
 
 
 def stride_ends(grid: Grid) -> Ints:
@@ -36,33 +38,39 @@ def stride_ends(grid: Grid) -> Ints:
 
 
 @routine
-def gather(stride: Record, segments: Records, lane: int, first: int, last_step: int) -> None:
-    """Copy a lane's segments from `first` until a market jump or the end of `last_step`, and summarise them."""
-    stride["times"][0] = segments[first - 1]["end"][lane] if first else 0.0
+def gather(stride: Record, segments: Records, lane: int, first: int, most: int) -> None:
+    """Sum a lane's segments from `first` until a market jump, or `most` of them."""
     length = carry = shock = variance = widest = ZERO
     count, at = 0, np.uint64(lane)  # unsigned indices need no test for counting from the end
-    for k in range(MOST_SEGMENTS):
+    for k in range(most):
         segment, count = segments[np.uint64(first + k)], k + 1
-        stride["times"][count] = segment["end"][at]
-        stride["roots"][k], stride["skews"][k] = sqrt(segment["length"][at]), segment["skew"][at]
-        stride["lengths"][k], length = segment["length"][at], length + segment["length"][at]
-        stride["carries"][k], carry = segment["carry"][at], carry + segment["carry"][at]
-        stride["shocks"][k], shock = segment["shock"][at], shock + segment["shock"][at]
-        stride["variances"][k], variance = segment["variance"][at], variance + segment["variance"][at]
-        widest = larger(widest, stride["variances"][k])
-        if segment["ending"][at] != NODE or segment["step"][at] == last_step:
+        length, carry = length + segment["length"][at], carry + segment["carry"][at]
+        shock, variance = shock + segment["shock"][at], variance + segment["variance"][at]
+        widest = larger(widest, segment["variance"][at])
+        stride["lengths"][count], stride["carries"][count] = length, carry
+        stride["shocks"][count], stride["variances"][count] = shock, variance
+        if segment["ending"][at] != NODE:
             break
-    stride["count"], stride["length"], stride["root"], stride["widest"] = count, length, sqrt(length), widest
+    stride["count"], stride["length"], stride["widest"] = count, length, widest
     stride["carry"], stride["shock"], stride["variance"] = carry, shock, variance
 
     inverse = ONE / larger(length, TINY)
-    carry_gap = shock_gap = variance_gap = carry_low = shock_low = shock_high = variance_high = ZERO
-    for k in range(count):
+    carry_low = shock_low = shock_high = variance_high = ZERO
+    for k in range(1, count):
         share = stride["lengths"][k] * inverse
-        carry_gap += stride["carries"][k] - share * carry
-        shock_gap += stride["shocks"][k] - share * shock
-        variance_gap += stride["variances"][k] - share * variance
-        carry_low, variance_high = smaller(carry_low, carry_gap), larger(variance_high, variance_gap)
+        shock_gap = stride["shocks"][k] - share * shock
         shock_low, shock_high = smaller(shock_low, shock_gap), larger(shock_high, shock_gap)
+        carry_low = smaller(carry_low, stride["carries"][k] - share * carry)
+        variance_high = larger(variance_high, stride["variances"][k] - share * variance)
     stride["carry_dip"], stride["variance_peak"] = -carry_low, variance_high
     stride["shock_dip"], stride["shock_peak"] = -shock_low, shock_high
+
+
+@routine
+def gather_details(stride: Record, segments: Records, lane: int, first: int) -> None:
+    """Add what only a walk needs."""
+    stride["times"][0], at = segments[first - 1]["end"][lane] if first else 0.0, np.uint64(lane)
+    for k in range(stride["count"]):
+        segment = segments[np.uint64(first + k)]
+        stride["roots"][k], stride["skews"][k] = sqrt(segment["length"][at]), segment["skew"][at]
+        stride["times"][k + 1] = segment["end"][at]

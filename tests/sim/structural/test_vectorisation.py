@@ -9,8 +9,10 @@ from llvmlite.binding import get_host_cpu_features
 
 from sim.compilation.jit import kernel
 from sim.structural.direct.chunks import CHUNK, TERMS
-from sim.structural.direct.firm_paths import DRAWS, FIRMS, _move, draw_chunk, make_normals
+from sim.structural.direct.draws import DRAWS, draw_chunk
+from sim.structural.direct.firm_paths import FIRMS, MARKS, draw_moves, move
 from sim.structural.direct.stride import STRIDE
+from sim.structural.direct.walks import WALK, _bridge, _draw_walks
 
 pytestmark = pytest.mark.skipif(
     bool(numba.config.DISABLE_JIT or numba.config.BOUNDSCHECK), reason="debugging settings stop the vectoriser"
@@ -21,28 +23,31 @@ _WIDE_VECTORS = pytest.mark.xfail(
 
 
 @kernel
-def _step(terms, firms, draws, stride):
-    draw_chunk(terms[0], draws[0], stride[0]["seed"], stride[0]["path"], stride[0]["stream"])
-    make_normals(draws[0], terms[0]["size"])
-    _move(terms[0], firms[0], draws[0], stride[0])
+def _step(terms, firms, marks, draws, walk, stride):
+    draw_moves(terms[0], firms[0], draws[0], stride[0])
+    move(terms[0], firms[0], marks[0], stride[0])
+    _draw_walks(terms[0], marks[0], draws[0], stride[0]["count"], stride[0])
+    _bridge(terms[0], firms[0], marks[0]["firms"][0], walk[0], draws[0], stride[0], stride[0]["count"])
 
 
 @pytest.mark.parametrize(
     ("routine", "operation", "element"),
     [
         pytest.param(draw_chunk, "mul", "i64", marks=_WIDE_VECTORS),
-        (make_normals, "fmul", "float"),
-        (_move, "fmul", "float"),
+        (draw_moves, "fmul", "float"),
+        (move, "fmul", "float"),
+        pytest.param(_draw_walks, "mul", "i64", marks=_WIDE_VECTORS),
+        (_draw_walks, "fmul", "float"),
+        (_bridge, "fmul", "float"),
     ],
-    ids=["words", "normals", "move"],
+    ids=["words", "normals", "move", "words of walks", "normals of walks", "bridge"],
 )
-def test_the_loop_runs_across_firms_in_vectors(routine, operation, element):
-    terms, *scratch = (np.zeros(1, dtype) for dtype in (TERMS, FIRMS, DRAWS, STRIDE))
+def test_the_loop_runs_in_vectors(routine, operation, element):
+    terms, *scratch = (np.zeros(1, dtype) for dtype in (TERMS, FIRMS, MARKS, DRAWS, WALK, STRIDE))
     terms["size"] = CHUNK
     _step(terms, *scratch)
     for code in routine.inspect_llvm().values():
-        # The loop vectoriser names its block so, which tells it from the packing of a few scalars.
-        loops = "".join(re.findall(r"^vector\.body\d*:.*?\n\n", code, re.MULTILINE | re.DOTALL))
-        assert re.search(rf"= {operation} [a-z ]*<(vscale x )?\d+ x {element}>", loops)
-        assert "x double>" not in loops, "a promotion to double precision halves the speed"
+        # numba leaves the packing of scalars off, so vector arithmetic can only be a loop's.
+        assert re.search(rf"= {operation} [a-z ]*<(vscale x )?\d+ x {element}>", code)
+        assert "x double>" not in code, "a promotion to double precision halves the speed"
     assert routine.signatures

@@ -15,9 +15,9 @@ CLOCKS, STREAMS_A_STRIDE, LOW = 5, 2048, 2**32 - 1
 
 
 def philox(seed, path, stream, index):
-    """Four words of Philox4x32-10."""
+    """Four words of Philox4x32-7."""
     a, b, c, d, k0, k1 = index, stream, path & LOW, path >> 32, seed & LOW, seed >> 32
-    for _ in range(10):
+    for _ in range(7):
         first, second = 0xD2511F53 * a, 0xCD9E8D57 * c
         a, b, c, d = (second >> 32) ^ b ^ k0, second & LOW, (first >> 32) ^ d ^ k1, first & LOW
         k0, k1 = (k0 + 0x9E3779B9) & LOW, (k1 + 0xBB67AE85) & LOW
@@ -36,21 +36,26 @@ def exponential(word):
     return -math.log(uniform(LOW - word))
 
 
-def box_muller(words):
-    """A pair's second word gives an angle in a half circle, and by its last bit the half."""
-    first, second = np.reshape(words, (-1, 2)).T
-    radius, angle = np.sqrt(-2 * np.log(uniform(first))), np.pi * second.astype(np.int32) / 2**32
-    return np.ravel([radius * np.sin(angle), radius * np.cos(angle) * np.where(second % 2, 1, -1)], "F")
+def box_muller(word):
+    """Two normals. The word times the golden ratio gives an angle in a half circle, and by its last bit the half."""
+    turn = word * 0x9E3779B9 & LOW
+    radius, angle = math.sqrt(-2 * math.log(uniform(word))), math.pi * (turn / 2**32 - (turn >> 31))
+    return radius * math.sin(angle), radius * math.cos(angle) * (1 if turn % 2 else -1)
 
 
 def strides(path, last_steps):
-    """The runs of segments that share one draw of a firm's own noise, each with its first stream."""
-    stride, events = [], 0
+    """The runs of segments that share one draw of a firm's own noise."""
+    stride = []
     for segment in path:
         stride.append(segment)
         if segment.ending != "step" or segment.step in last_steps:
-            yield stride, (1 + stride[0].step + events * (path[-1].step + 1)) * STREAMS_A_STRIDE
-            stride, events = [], 0 if segment.ending == "step" else events + 1
+            yield stride
+            stride = []
+
+
+def touches(start, end, variance, tilt, depth):
+    """Whether a bridge touches the barrier, given a unit exponential."""
+    return 2 * start * end <= depth * min(max(variance - tilt * (start + end) / 4, variance / 2), 2 * variance)
 
 
 def touch_share(start, end, variance, z, u):
@@ -66,35 +71,33 @@ def default(firm, number, path, last_steps, draw):
     """The time and cause of a firm's default, or None. `draw(stream, index)` gives four words of this path."""
     x, time = firm.distance, 0.0
     clock = exponential(draw(CLOCKS, number // 4)[number % 4])  # the exposure left until its own jump
-    for stride, stream in strides(path, last_steps):
+    for n, stride in enumerate(strides(path, last_steps)):
         # The firm's Brownian motion: its end over the stride, and then a bridge to that.
-        lengths = np.array([segment.length for segment in stride])
-        whole = math.sqrt(lengths.sum()) * box_muller(draw(stream, number // 4))[number % 4]
-        words = [word for k in range(4) for word in draw(stream + 1, 4 * number + k)]
-        free = np.sqrt(lengths) * box_muller(words)[: len(stride)]
-        noises = firm.sigma * (free + (whole - free.sum()) * lengths / lengths.sum())
-        u, further = uniform(words[-1]), (draw(n, number) for n in count(stream + 2))
+        lengths, stream = np.array([segment.length for segment in stride]), (1 + n) * STREAMS_A_STRIDE
+        pair = box_muller(draw(stream - n % 2 * STREAMS_A_STRIDE, number // 4)[number % 4])
+        words = [word for k in range(6) for word in draw(stream + 1, 6 * number + k)]
+        *normals, z, touch_z = (each for word in words[:8] for each in box_muller(word))
+        free = np.sqrt(lengths) * normals[: len(stride)]
+        noises = firm.sigma * (free + (math.sqrt(lengths.sum()) * pair[n % 2] - free.sum()) * lengths / lengths.sum())
+        further = (draw(each, number) for each in count(stream + 2))
 
-        for segment, noise in zip(stride, noises, strict=True):
+        for segment, noise, test in zip(stride, noises, words[8:], strict=False):
             move, variance, tilt = firm.mean_move(segment) + noise, firm.variance(segment), firm.tilt(segment)
             intensity = firm.intensity(segment)
             while True:  # from one own jump to the next, and then to the segment's end
                 left = segment.end - time
                 jumps = clock < intensity * left
-                share, words = (clock / (intensity * left), next(further)) if jumps else (1.0, None)
-                piece = move * share + (math.sqrt(variance * share * (1 - share)) * normal(words[0]) if jumps else 0)
-                end = x + piece
-                local = share * min(max(variance - tilt * (x + end) / 4, variance / 2), 2 * variance)
-                chance = math.exp(-2 * x * end / local) if end > 0 else 1.0
-                if u <= chance:
-                    z, v, *_ = next(further)
-                    when = share * touch_share(x, end, variance * share, normal(z), uniform(v))
+                share = clock / (intensity * left) if jumps else 1.0
+                piece = move * share + math.sqrt(variance * share * (1 - share)) * z
+                if touches(x, x + piece, variance * share, tilt * share, exponential(test)):
+                    when = share * touch_share(x, x + piece, variance * share, touch_z, uniform(words[-1]))
                     return time + when * left, "diffusion"
-                u, x, time = (u - chance) / (1 - chance), end, time + share * left  # u is uniform again
+                x, time = x + piece, time + share * left
                 if not jumps:
                     clock -= intensity * left
                     break
-                x, clock = x + firm.jump_size, exponential(words[1])
+                wait, bend, test, _ = next(further)
+                x, clock, z = x + firm.jump_size, exponential(wait), normal(bend)
                 if x <= 0:
                     return time, "own jump"
                 move, variance, tilt = move - piece, variance * (1 - share), tilt * (1 - share)
