@@ -11,12 +11,14 @@ import numpy as np
 from numpy import float32, int32, sqrt
 
 from sim.arrays import Floats, Record, Records, Single, Singles, Words
+from sim.compilation.alignment import lined_dtype, lined_zeros
 from sim.compilation.jit import inline, routine
 from sim.models.market import Market
 from sim.models.steps import as_curve
 from sim.montecarlo.elementary import HALF, ONE, TINY, TWO, ZERO, exp, larger, log, smaller, tail_exponent
 from sim.montecarlo.sobol import sobol_points
 from sim.structural.paths.scenario import (
+    CATASTROPHE,
     EVENT,
     FIRST_NODE,
     INPUTS,
@@ -35,7 +37,7 @@ from sim.structural.paths.scenario import (
 )
 from sim.structural.paths.time_grid import Grid
 
-SEGMENT = np.dtype([
+SEGMENT = lined_dtype([
     ("end", "f8", LANES),  # in time
     ("length", "f4", LANES),
     ("step", "i4", LANES),  # of the grid, in which the segment lies
@@ -63,7 +65,12 @@ _WORKING = (
     "dispersion",  # deviation / mean
     "innovation",  # the surprise in the level, over its deviation
 )
-_LANE_STATE = np.dtype([(name, "f4", LANES) for name in _WORKING])  # of one factor
+_LANE_STATE = np.dtype([
+    *((name, "f4", LANES) for name in _WORKING),  # of one factor
+    # While the steps are cut: a segment's start and end, its carry rate, and the nodes that lie before it.
+    *((name, "f8", LANES) for name in ("start", "end", "rate")),
+    ("nodes", "i4", LANES),
+])  # fmt: skip
 
 # Above this ratio of deviation to mean, the next variance is drawn as an atom at zero and an exponential.
 # It is Andersen's (2008) switch, psi = 1.5. Both forms match the moments for psi from 1 to 2.
@@ -110,8 +117,9 @@ def market_law(market: Market, grid: Grid) -> MarketLaw:
 
 def market_batch(law: MarketLaw) -> MarketBatch:
     events = len(law.events.jump_tail) + len(law.events.catastrophe_tail)
-    segments = np.zeros(len(law.events.times) + events, SEGMENT)
-    return MarketBatch(sobol_points(), segments, np.zeros(events, EVENT), np.zeros(1, INPUTS), np.zeros(1, _LANE_STATE))
+    segments = lined_zeros(len(law.events.times) + events, SEGMENT)
+    inputs, state = lined_zeros(1, INPUTS), lined_zeros(1, _LANE_STATE)
+    return MarketBatch(sobol_points(), segments, np.zeros(events, EVENT), inputs, state)
 
 
 @routine
@@ -119,11 +127,12 @@ def draw_market(law: MarketLaw, market: MarketBatch, stratum: Record, batch: Rec
     """Fill `market` with a batch's paths and their weights, and return its number of segments."""
     inputs, state, count = market.inputs[0], market.lanes[0], 0
     draw_leading(market.points, stratum, batch, seed, inputs)
+    for s in range(len(market.segments)):
+        market.segments[s]["ending"][:] = NODE
     for lane in range(LANES):
         events = draw_events(law.events, stratum, inputs, lane, seed, batch["path"] + lane, market.events)
-        count = max(count, _cut_steps(law, market, lane, events))
-    for lane in range(LANES):
-        _pad(law, market.segments, lane, count)
+        count = max(count, _place_events(law, market, lane, events))
+    _cut_steps(law, market.segments[: count + 1], state)
     segments = market.segments[:count]
     draw_normals(stratum, inputs, seed, batch["path"], segments)
     for s in range(count):
@@ -176,37 +185,48 @@ def _wind_market_clock(segments: Records) -> None:
 
 
 @routine
-def _cut_steps(law: MarketLaw, batch: MarketBatch, lane: int, events: int) -> int:
-    """Lay out one lane's segments, mark their end, and return their number."""
-    s, n, time = 0, 0, 0.0
-    for step in range(len(law.carry_rate)):
-        node = law.events.times[step + 1]
-        while n < events and batch.events[n]["time"] < node:
-            event, segment = batch.events[n], batch.segments[s]
-            _open(segment, lane, step, time, max(event["time"], time), law.carry_rate[step], event["ending"])
-            segment["jump"][lane] = event["jump"]
-            segment["lift"][0, lane], segment["lift"][1, lane] = event["lift"][0], event["lift"][1]
-            s, n, time = s + 1, n + 1, segment["end"][lane]
-        _open(batch.segments[s], lane, step, time, node, law.carry_rate[step], NODE)
-        s, time = s + 1, node
-    batch.segments[s]["ending"][lane] = NOTHING
-    return s
+def _place_events(law: MarketLaw, batch: MarketBatch, lane: int, events: int) -> int:
+    """Let a lane's events end its segments, and return how many segments it has."""
+    times, step = law.events.times, 0
+    for n in range(events):
+        event = batch.events[n]
+        while step + 1 < len(times) and event["time"] >= times[step + 1]:
+            step += 1
+        if step + 1 == len(times):
+            return step + n  # an event at the horizon itself comes too late
+        segment = batch.segments[step + n]
+        segment["end"][lane], segment["ending"][lane] = event["time"], event["ending"]
+        segment["jump"][lane] = event["jump"]
+        segment["lift"][0, lane], segment["lift"][1, lane] = event["lift"][0], event["lift"][1]
+    return len(times) - 1 + events
 
 
-@inline
-def _open(segment: Record, lane: int, step: int, start: float, end: float, carry_rate: float, ending: int) -> None:
-    segment["end"][lane], segment["length"][lane], segment["carry"][lane] = end, end - start, carry_rate * (end - start)
-    segment["step"][lane], segment["ending"][lane] = step, ending
+@routine
+def _cut_steps(law: MarketLaw, segments: Records, state: Record) -> None:
+    """End the segments that have no event at their lanes' next nodes, and those after the last node with NOTHING.
 
-
-@inline
-def _pad(law: MarketLaw, segments: Records, lane: int, count: int) -> None:
-    last_step, horizon = len(law.carry_rate) - 1, law.events.times[-1]
-    end = last_step + 1
-    while segments[end]["ending"][lane] != NOTHING:
-        end += 1
-    for s in range(end, count):
-        _open(segments[s], lane, last_step, horizon, horizon, 0.0, NOTHING)
+    Only loops as short as these vectorise, for they mix widths.
+    """
+    nodes, last, times = state["nodes"], int32(len(law.carry_rate) - 1), law.events.times[1:]
+    nodes[:], state["start"][:] = 0, 0.0
+    for s in range(len(segments)):
+        segment = segments[s]
+        for lane in range(LANES):
+            ending, segment["step"][lane] = segment["ending"][lane], min(nodes[lane], last)
+            segment["ending"][lane] = NOTHING if nodes[lane] > last else ending
+            nodes[lane] += ending == NODE
+        for lane in range(LANES):
+            step = np.uint64(segment["step"][lane])
+            state["end"][lane], state["rate"][lane] = times[step], law.carry_rate[step]
+        for lane in range(LANES):
+            ending, node = segment["ending"][lane], state["end"][lane]
+            event = larger(segment["end"][lane], state["start"][lane])
+            state["end"][lane] = event if (ending == JUMP) | (ending == CATASTROPHE) else node
+        for lane in range(LANES):
+            length = state["end"][lane] - state["start"][lane]
+            segment["length"][lane], segment["carry"][lane] = length, state["rate"][lane] * length
+        for lane in range(LANES):
+            segment["end"][lane] = state["start"][lane] = state["end"][lane]
 
 
 @inline

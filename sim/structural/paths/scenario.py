@@ -14,7 +14,7 @@ from sim.arrays import Floats, Record, Records, Singles, Word, Words
 from sim.compilation.jit import inline, routine
 from sim.montecarlo.elementary import ONE, TINY, ZERO, larger
 from sim.montecarlo.sobol import scramble
-from sim.montecarlo.streams import draw, exponential, normal
+from sim.montecarlo.streams import direction, draw, exponential, normal, radius
 
 LANES = 64  # paths in a batch. A choice: a few whole vectors, and a power of two for Sobol points
 _MOST_TIMING_WEIGHT = 5.0  # a choice: a larger one keeps more bumps smooth, and lets reweighting add more variance
@@ -175,23 +175,43 @@ def draw_normals(stratum: Record, inputs: Record, seed: int, first_path: int, se
     They are then addressed by node, so that a finer grid, or a jump more, gives nearly the same path.
     """
     words, count = inputs["words"], len(segments)
-    for node in range(2 * count if stratum["bridged"] else count):
-        place = _split(node, count)[1] if stratum["bridged"] and node else node
+    if not stratum["bridged"]:
+        # Backwards, so that an odd count's spare normals land where they are then replaced.
+        for pair in range((count - 1) // 2, -1, -1):
+            _draw_words(inputs, seed, first_path, pair)
+            first, second = segments[2 * pair]["normal"], segments[(2 * pair + 1) % count]["normal"]
+            for source in range(3):
+                _to_pairs(words[source], first[source], second[source])
+        return
+    for node in range(2 * count):
+        place = _split(node, count)[1] if node else 0
         if place < 0:
             continue
-        for lane in range(LANES):
-            words[0, lane], words[1, lane], words[2, lane], _ = draw(seed, first_path + lane, _SEGMENTS, node)
+        _draw_words(inputs, seed, first_path, node)
         for source in range(3):
             slot = FIRST_NODE + source * LEADING_NODES + node
             leads = node < LEADING_NODES and stratum["dimension"][slot] >= 0
             _to_normals(inputs["leading"][slot] if leads else words[source], segments[place]["normal"][source])
-    if not stratum["bridged"]:
-        return
     ends = segments[0]["normal"][MARKET_NOISE]
     for lane in range(LANES):
         z = ends[lane]
         ends[lane] = moved = stratum["tilt"] + stratum["stretch"] * z
         inputs["weight"][lane] *= stratum["stretch"] * math.exp(0.5 * (z * z - moved * moved))
+
+
+@routine
+def _draw_words(inputs: Record, seed: int, first_path: int, index: int) -> None:
+    words = inputs["words"]
+    for lane in range(LANES):
+        words[0, lane], words[1, lane], words[2, lane], _ = draw(seed, first_path + lane, _SEGMENTS, index)
+
+
+@routine
+def _to_pairs(words: Words, first: Singles, second: Singles) -> None:
+    """Cheaper than inversion, where no Sobol point needs a normal that rises with its word."""
+    for lane in range(LANES):
+        length, (sine, cosine) = radius(words[lane]), direction(words[lane])
+        first[lane], second[lane] = length * sine, length * cosine
 
 
 @routine
