@@ -16,7 +16,8 @@ def lined_dtype(fields: list[Any]) -> np.dtype[np.void]:
     """
     packed = np.dtype(fields, align=True)
     lines = -(-packed.itemsize // LINE) | 1
-    return np.dtype({"names": packed.names, "formats": [*map(packed.__getitem__, range(len(packed)))], "itemsize": lines * LINE}, align=True)
+    names = list(packed.names or ())
+    return np.dtype({"names": names, "formats": [packed[name] for name in names], "itemsize": lines * LINE}, align=True)
 
 
 def lined_zeros(count: int, dtype: np.dtype[np.void]) -> Records:

@@ -43,21 +43,23 @@ def variance_tilt(beta: Single, skew: Single, variance: Single, length: Single) 
 
 
 @inline
-def split_depth(market_share: Single, dip: Single) -> tuple[Single, Single]:
-    """The part of a bridge's depth that all firms share, and 1 over the scale of the part that is a firm's own.
+def split_depth(market_share: Single, beta: Single, dip: Single) -> tuple[Single, Single]:
+    """The part of a bridge's depth that all firms share, and the scale of the part that is a firm's own.
 
     A bridge touches where its depth, a unit exponential, passes rate * start * end. That depth is split as
-    shared + scale * (a unit exponential of the firm's own), which leaves its law exact. `dip` is the market's own unit
-    exponential, and `market_share` the market's share of the step's variance, which is the correlation of two bridges.
+    shared + scale * (a unit exponential of the firm's own), which leaves its law exact. `dip` is the segment's uniform, and
+    `market_share` the market's share of the step's variance, which is the correlation of two firms' bridges.
     """
     # Two firms' depths then have the correlation 1 - scale**2.
     scale = root(larger((ONE - market_share) * (ONE + _CONVEXITY * market_share), float32(1e-6)))
-    return larger(dip + log(larger(ONE - scale, TINY)), ZERO), ONE / scale
+    # A firm that moves against the market is near its barrier at the market's peak, which is low when the dip is deep.
+    rarity = larger(dip if beta > ZERO else ONE - dip, float32(1e-9))
+    return log(larger((ONE - scale) / rarity, ONE)), scale
 
 
 @inline
 def touch_chance(exponent: Single, shared: Single, sharpness: Single) -> Single:
-    """Given the depth that all firms share, for a bridge whose chance over all markets is exp(-exponent)."""
+    """That `split_depth`'s depth passes the exponent, given its shared part. `sharpness` is 1 over its scale."""
     return exp(-sharpness * larger(exponent - shared, ZERO))
 
 

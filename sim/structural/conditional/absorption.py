@@ -20,8 +20,8 @@ class Bridge(NamedTuple):
     own: Vector  # the variance of the firm's own noise
     variance: Vector  # of that and the market's together
     tilt: Vector  # the change of that variance with the distance
-    shared: Vector  # these two are from `split_depth`
-    sharpness: Vector
+    shared: Vector  # the depth that all firms share
+    sharpness: Vector  # 1 over the scale of the firm's own
 
 
 @inline

@@ -138,8 +138,8 @@ def _bridge(chain: Record, segment: Record, first: int, drift: Vector, per_node:
     move = drift * length + load(segment["carry"], first) + beta * load(segment["shock"], first) - 0.5 * market
     tilt = variance_tilt(beta, load(segment["skew"], first), market + own, length) * per_node
     market, own = market * (per_node * per_node), larger(own * (per_node * per_node), 1e-12)
-    shared, sharpness = split_depth(market / (market + own), load(segment["dip"][int(beta < 0)], first))
-    return move, Bridge(smaller(larger(move * per_node, -1e6), 1e6), own, market + own, tilt, shared, sharpness)
+    shared, scale = split_depth(market / (market + own), beta, load(segment["dip"], first))
+    return move, Bridge(smaller(larger(move * per_node, -1e6), 1e6), own, market + own, tilt, shared, 1 / scale)
 
 
 @inline

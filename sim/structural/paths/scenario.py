@@ -14,7 +14,7 @@ from sim.arrays import Floats, Record, Records, Singles, Word, Words
 from sim.compilation.jit import inline, routine
 from sim.montecarlo.elementary import HALF, ONE, TINY, ZERO, exp, larger
 from sim.montecarlo.sobol import fill_points, scramble
-from sim.montecarlo.streams import draw, exponential, normal, normal_word
+from sim.montecarlo.streams import GOLDEN, direction, draw, exponential, normal, normal_word, radius, uniform
 
 LANES = 64  # paths in a batch. A choice: a few whole vectors, and a power of two for Sobol points
 _MOST_TIMING_WEIGHT = 5.0  # a choice: a larger one keeps more bumps smooth, and lets reweighting add more variance
@@ -213,17 +213,41 @@ def draw_normals(stratum: Record, inputs: Record, seed: int, first_path: int, se
     They are then addressed by node, so that a finer grid, or a jump more, gives nearly the same path.
     """
     words, count = inputs["words"], len(segments)
-    for node in range(2 * count if stratum["bridged"] else count):
-        place = _split(node, count)[1] if stratum["bridged"] and node else node
+    if not stratum["bridged"]:
+        # Backwards, so that an odd count's spare normals land where they are then replaced.
+        for pair in range((count - 1) // 2, -1, -1):
+            _draw_words(inputs, seed, first_path, pair)
+            first, second = segments[2 * pair]["normal"], segments[(2 * pair + 1) % count]["normal"]
+            for source in range(3):
+                _to_pairs(words[source], first[source], second[source])
+            _to_dips(words[3], np.uint32(1), segments[2 * pair]["dip"])
+            _to_dips(words[3], GOLDEN, segments[(2 * pair + 1) % count]["dip"])
+        return
+    for node in range(2 * count):
+        place = _split(node, count)[1] if node else 0
         if place < 0:
             continue
-        for lane in range(LANES):
-            words[0, lane], words[1, lane], words[2, lane], words[3, lane] = draw(seed, first_path + lane, _SEGMENTS, node)
-        _to_dips(words[3], segments[place]["dip"])
+        _draw_words(inputs, seed, first_path, node)
+        _to_dips(words[3], np.uint32(1), segments[place]["dip"])
         for source in range(3):
             slot = FIRST_NODE + source * LEADING_NODES + node
             leads = node < LEADING_NODES and stratum["dimension"][slot] >= 0
             _to_normals(inputs["leading"][slot] if leads else words[source], segments[place]["normal"][source])
+
+
+@routine
+def _draw_words(inputs: Record, seed: int, first_path: int, index: int) -> None:
+    words = inputs["words"]
+    for lane in range(LANES):
+        words[0, lane], words[1, lane], words[2, lane], words[3, lane] = draw(seed, first_path + lane, _SEGMENTS, index)
+
+
+@routine
+def _to_pairs(words: Words, first: Singles, second: Singles) -> None:
+    """Cheaper than inversion, where no Sobol point needs a normal that rises with its word."""
+    for lane in range(LANES):
+        length, (sine, cosine) = radius(words[lane]), direction(words[lane])
+        first[lane], second[lane] = length * sine, length * cosine
 
 
 @routine
@@ -233,10 +257,9 @@ def _to_normals(words: Words, normals: Singles) -> None:
 
 
 @routine
-def _to_dips(words: Words, dips: Singles) -> None:
-    """A deep dip goes with a low peak."""
+def _to_dips(words: Words, multiple: Word, dips: Singles) -> None:
     for lane in range(LANES):
-        dips[0, lane], dips[1, lane] = exponential(words[lane]), exponential(np.uint32(~words[lane]))
+        dips[lane] = uniform(np.uint32(words[lane] * multiple))
 
 
 @inline

@@ -14,7 +14,7 @@ from sim.models.structural import StructuralRun
 
 # Choices that trade the step's bias against time. What they leave is measured in _MONTHLY and _SHORTER.
 # Steps a year: the fewest, the most, and those for each unit of the market's dominance.
-FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO = 12, 192, 8
+FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO, _STEPS_APART = 12, 192, 8, 24
 # A firm starts at least this many of the first step's deviations above its barrier.
 _START_DEVIATIONS = 7
 # A ratchet's cap is at least this many of a step's deviations above the barrier, so that few steps meet both.
@@ -107,7 +107,9 @@ def default_steps_per_year(run: StructuralRun) -> int:
     market, ratio = run.market, market_dominance(run)
     variance = sum(mean_variances(market, run.contracts.horizon))
     spans = (_CAP_DEVIATIONS**2 * (g.volatility**2 + g.beta**2 * variance) / g.cap**2 for g in run.pool)
-    wanted = max(_STEPS_PER_RATIO * ratio, *spans)
+    # With a ratchet or partly correlated industries, each firm's bridge is wholly its own.
+    apart = any(group.ratchet is not None or group.partly_correlated for group in run.pool)
+    wanted = max((_STEPS_APART if apart else _STEPS_PER_RATIO) * ratio, *spans)
     if ratio > 0:
         # The bridge's tilt supposes that a shock to a variance lasts the step: by choice, exp(-1/2) of it must.
         wanted = max(wanted, 2 * max(factor.kappa for factor in market.variance))
