@@ -1,6 +1,5 @@
 """The conditional engine: given a market path the firms are independent, so their loss is integrated."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +28,15 @@ from sim.structural.engine import Outcomes, Paths, advance_market
 from sim.structural.paths.market_paths import MarketLaw, copy_path
 from sim.structural.paths.pilot import pilot_paths
 from sim.structural.paths.scenario import LANES
+from sim.structural.paths.strata import chances as chances_of
 from sim.structural.paths.time_grid import build_grid
 
 # Choices, which set only the variance. The stand-in is fitted on so many batches, and has tables at so many maturities.
 _PILOT_BATCHES, _MOST_ANCHORS = 8, 4
-# A residual in the mean loss that adds, on one path, about the variance that Sobol points leave on one.
-_EVEN_RESIDUAL = 0.02
-_MOST_EXACT = 16
+# At this residual, a correction on one path in LANES has about the variance that the stand-in has on all.
+_EVEN_RESIDUAL = 0.004
+_LEAST_RESIDUAL = 0.001  # for what the table leaves
+_EXACT = np.array([1, 2, 4, 8, 16, 32])
 
 
 class Sample(NamedTuple):
@@ -44,6 +45,7 @@ class Sample(NamedTuple):
     groups: int
     representatives: tuple[int, ...]
     exact: int  # of every LANES paths, those on which the exact pool corrects it
+    chances: tuple[float, ...]  # of the strata, by which those paths are shared among them
 
 
 class Plan(NamedTuple):
@@ -66,7 +68,7 @@ class Correction(NamedTuple):
     """Paths that wait, until they fill a batch, for the exact pool to correct the stand-in on them."""
 
     wanted: Ints  # [batch]: it takes so many of the batch's first paths
-    multiple: float  # of their weights
+    multiple: Floats  # [batch]: of their weights
     segments: Records
     weights: Floats  # [lane]
 
@@ -106,7 +108,7 @@ class ConditionalEngine:
         ends = np.unique(self._legs.times[np.append(self._legs.last_cell[rows], self._legs.cells - 1) + 1])
         ends = ends[np.unique(np.linspace(len(ends) - 1, 0, _MOST_ANCHORS).round().astype(int))]
         anchors = plan.kinds.observation[self.grid.steps_ending(ends)]
-        batches = [segments for segments, _ in pilot_paths(law, strata, _PILOT_BATCHES)]
+        batches, weights = zip(*pilot_paths(law, strata, _PILOT_BATCHES), strict=True)
 
         def observe(segments: Records) -> tuple[Floats, Floats, Singles]:
             chances = chances_on(chains, plan.kinds, segments)
@@ -114,12 +116,14 @@ class ConditionalEngine:
             return np.einsum("ogcp,gc->op", chances, sizes), struck, chances[anchors]
 
         mean_loss, struck, chances = (np.concatenate(part, axis=-1) for part in zip(*map(observe, batches), strict=True))
-        pilot = Pilot(mean_loss, struck, anchors, chances)
+        pilot = Pilot(mean_loss, struck, np.concatenate(weights), anchors, chances)
         if not like or like.groups != len(sizes):
-            kinds, residual = choose_representatives(pilot)
-            # The share that gives the least variance for the work, in a power of two for Sobol points.
-            share = residual / _EVEN_RESIDUAL * math.sqrt(chains.path_cost(len(kinds)) / chains.exact_cost)
-            like = Sample(len(sizes), tuple(kinds.tolist()), min(2 ** max(round(math.log2(LANES * share)), 0), _MOST_EXACT))
+            kinds, residuals = choose_representatives(pilot)
+            # The count of representatives and the share of exact paths that give the least variance for the work.
+            costs = np.array([[chains.path_cost(n + 1)] for n in range(len(kinds))]) + _EXACT / LANES * chains.exact_cost
+            variances = 1 + (residuals[:, None] ** 2 + _LEAST_RESIDUAL**2) / _EVEN_RESIDUAL**2 / _EXACT
+            last, exact = np.unravel_index((costs * variances).argmin(), costs.shape)
+            like = Sample(len(sizes), tuple(kinds[: last + 1].tolist()), int(_EXACT[exact]), tuple(chances_of(strata)))
         kinds = np.array(like.representatives)
         own = np.concatenate([chances_on(chains, plan.kinds, segments, kinds) for segments in batches], axis=-1)
         anchor = np.searchsorted(anchors, np.arange(len(self.times))).clip(max=len(anchors) - 1)
@@ -149,17 +153,19 @@ class ConditionalEngine:
         return self._legs.history(self.times, np.moveaxis(curves.reshape(*curves.shape[:2], -1, 2), 1, -1))
 
     def _correction(self, paths: Paths) -> Correction:
-        """It takes the first paths of each stratum in each replicate, which are Sobol points in their own right.
-
-        A replicate has a multiple of LANES batches, so none of its paths is left waiting.
-        """
-        exact = 0 if paths.rough or not self.sample else self.sample.exact
-        _, first, stratum, size = np.unique(
-            paths.batches["replicate"] * len(paths.strata) + paths.batches["stratum"], True, True, True
-        )
-        wanted = np.clip(exact * size[stratum] - LANES * (np.arange(len(stratum)) - first[stratum]), 0, LANES)
-        segments = lined_zeros(len(paths.market.segments) if exact else 0, paths.market.segments.dtype)
-        return Correction(wanted, LANES / max(exact, 1), segments, np.zeros(LANES))
+        """It takes the first paths of each stratum in each replicate, which are Sobol points in their own right."""
+        stratum, dtype = paths.batches["stratum"], paths.market.segments.dtype
+        if paths.rough or not self.sample:
+            return Correction(np.zeros(len(stratum), int), np.zeros(len(stratum)), lined_zeros(0, dtype), np.zeros(LANES))
+        sizes = LANES * np.bincount(stratum[paths.batches["replicate"] == 0])
+        # Half go by the strata's chances, for the equity tranche, and half by their sizes, for the others. A replicate
+        # has a multiple of LANES batches, so the paths fill whole batches and none is left waiting.
+        shares, taken = np.array(self.sample.chances) + sizes / sizes.sum(), np.ones(len(sizes), int)
+        for _ in range(self.sample.exact * sizes.sum() // LANES - len(sizes)):
+            taken[np.argmax(shares / (taken + 0.5) * (taken < sizes))] += 1
+        earlier = LANES * np.arange(len(stratum)) % sizes.sum() - (np.cumsum(sizes) - sizes)[stratum]
+        wanted, segments = np.clip(taken[stratum] - earlier, 0, LANES), lined_zeros(len(paths.market.segments), dtype)
+        return Correction(wanted, (sizes / taken)[stratum], segments, np.zeros(LANES))
 
 
 _NO_STAND_IN = StandIn(np.empty(0, int), np.empty((0, 0, 0), np.float32), np.empty(0, int), np.empty((0, 0, 0, 0)))
@@ -202,7 +208,7 @@ def _different(
             continue
         for lane in range(correction.wanted[n]):
             copy_path(segments, lane, correction.segments, waiting)
-            correction.weights[waiting] = correction.multiple * weights[lane]
+            correction.weights[waiting] = correction.multiple[n] * weights[lane]
             weights[lane] -= correction.weights[waiting]
             waiting, longest = waiting + 1, max(longest, len(segments))
             if waiting == LANES:

@@ -17,8 +17,7 @@ from sim.montecarlo.elementary import larger, smaller
 from sim.structural.conditional.passage import CATASTROPHIC, ORDINARY
 
 MOST_REPRESENTATIVES, _MOST_CANDIDATES = 8, 128
-_CLOSE_ENOUGH = 0.004  # the root mean square of the residual in the pool's mean loss, over that mean plus _SMALL_LOSS
-_SMALL_LOSS = 0.01
+_SMALL_LOSS, _LEAST_EMPHASIS = 0.01, 0.1
 _TABLE_NODES, _KNOTS = 256, 14
 _FEATURES = 4  # of each representative
 
@@ -37,6 +36,7 @@ class Pilot(NamedTuple):
 
     mean_loss: Floats  # [observation, path], over the largest loss
     struck: Floats  # [observation, path]: the regime
+    weights: Floats  # [path]
     anchors: Ints  # the observations that have tables
     chances: Singles  # [anchor, group, outcome, path]
 
@@ -49,8 +49,9 @@ def features(chances: Singles) -> Floats:
 
 
 def _row_weights(pilot: Pilot) -> Floats:
-    """[observation, regime, path]. They make residuals relative."""
-    return np.stack([1 - pilot.struck, pilot.struck], axis=1) / (pilot.mean_loss[:, None] + _SMALL_LOSS)
+    """[observation, regime, path]. They make residuals relative, and give the usual paths, which are few, their due."""
+    emphasis = np.sqrt(pilot.weights / pilot.weights.mean() + _LEAST_EMPHASIS) / (pilot.mean_loss + _SMALL_LOSS)
+    return np.asarray(np.stack([1 - pilot.struck, pilot.struck], axis=1) * emphasis[:, None])
 
 
 def _solved(gram: Floats, moments: Floats) -> Floats:
@@ -59,8 +60,8 @@ def _solved(gram: Floats, moments: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram + ridge[..., None] * np.eye(gram.shape[-1]), moments))
 
 
-def choose_representatives(pilot: Pilot) -> tuple[Ints, float]:
-    """Add the kind that explains most of what is left, until that is small. Also returns what is left."""
+def choose_representatives(pilot: Pilot) -> tuple[Ints, Floats]:
+    """Kinds that each explain most of what the earlier ones left, and the root mean square residual after each."""
     groups = pilot.chances.shape[1]
     candidates = np.unique(np.linspace(0, groups - 1, _MOST_CANDIDATES).round().astype(int))
     blocks = []  # for each anchor and regime, the candidates' features and the mean loss, less what is explained
@@ -71,14 +72,14 @@ def choose_representatives(pilot: Pilot) -> tuple[Ints, float]:
                 block = [columns, (pilot.mean_loss[observation] * weights)[None, None, rows]]
                 blocks.append([_unexplained(weights[None, rows], part) for part in block])
     chosen: list[int] = []
+    residuals = []
     while len(chosen) < min(MOST_REPRESENTATIVES, len(candidates)):
         left = sum((_unexplained(columns, loss) ** 2).sum(axis=(1, 2)) for columns, loss in blocks)
         left[chosen] = np.inf
         chosen.append(best := int(left.argmin()))
         blocks = [[_unexplained(block[0][best], part) for part in block] for block in blocks]
-        if (residual := float(np.sqrt(left[best] / pilot.mean_loss[pilot.anchors].size))) < _CLOSE_ENOUGH:
-            break
-    return candidates[chosen], max(residual, _CLOSE_ENOUGH)
+        residuals.append(np.sqrt(left[best] / pilot.mean_loss[pilot.anchors].size))
+    return candidates[chosen], np.array(residuals)
 
 
 def _unexplained(columns: Floats, targets: Floats) -> Floats:
