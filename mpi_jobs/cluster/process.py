@@ -26,4 +26,5 @@ class Process:
             return Threads(threads or default_threads(self.launched), signals.received)
         self.ranks.start_threads(threads)
         note_processors(self.ranks.processors())
+        self.ranks.import_ahead()
         return self.ranks

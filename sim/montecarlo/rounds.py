@@ -43,7 +43,7 @@ class Accumulator:
             with self._falling_back():
                 self._workers.map(range(self._first + blocks.start, self._first + blocks.stop))
             seconds = time.perf_counter() - start
-            rate = -(-len(blocks) // self._workers.count) / seconds
+            rate = self._workers.speed / self._workers.count
             self._blocks_each = max(1, min(16 * self._blocks_each, int(rate * self._round_seconds)))
             self.blocks = blocks.stop
             if self._on_ranks and seconds > _SLOW_SECONDS:

@@ -1,8 +1,10 @@
 """The maps that are handed to a simulation or a fit, and their default over threads."""
 
 import logging
+import math
 import os
 import threading
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from queue import SimpleQueue
@@ -42,6 +44,10 @@ class Workers(Protocol):
     def threads(self) -> int:
         """Those of them that run in this process."""
 
+    @property
+    def speed(self) -> float:
+        """The task's blocks that they have lately done in a second, or 0 if it is too early to say."""
+
     def assign(self, task: Task) -> None:
         """Take up a task, with an empty sum."""
 
@@ -76,6 +82,22 @@ def _never() -> bool:
     return False
 
 
+class Speedometer:
+    """Blocks a second over the last second or so. The first round does not count, as it may load kernels."""
+
+    def __init__(self) -> None:
+        self.speed = self._blocks = self._seconds = 0.0
+        self._last: float | None = None
+
+    def record(self, blocks: int, start: float, end: float) -> None:
+        if self._last is not None and end > start:
+            # The past fades by the clock, so a worker that once stalled, and has had few blocks since, is soon trusted.
+            kept = math.exp(self._last - end)
+            self._blocks, self._seconds = kept * self._blocks + blocks, kept * self._seconds + end - start
+            self.speed = self._blocks / self._seconds
+        self._last = end
+
+
 class Threads:
     """Workers that are threads. A single one is the caller's own, where a debugger can follow it."""
 
@@ -83,13 +105,18 @@ class Threads:
         self.count, self.halted = count or available_cores(), halted
         self.threads, self._warned = self.count, False
         self._sum: Tally | None = None
+        self._speedometer = Speedometer()
+
+    @property
+    def speed(self) -> float:
+        return self._speedometer.speed
 
     def assign(self, task: Task) -> None:
-        self._task, self._sum = task, None
+        self._task, self._sum, self._speedometer = task, None, Speedometer()
 
     def map(self, blocks: range) -> None:
         begin_round()
-        lock, waiting = threading.Lock(), blocks
+        lock, waiting, start = threading.Lock(), blocks, time.perf_counter()
         sums: list[Tally | None] = []
         errors: list[BaseException] = []
 
@@ -113,6 +140,8 @@ class Threads:
         if errors:
             raise errors[0]
         self._sum = add_up([self._sum, *sums])
+        if blocks:  # a thread that was left without a block would have done one in the same time
+            self._speedometer.record(len(blocks) + -len(blocks) % self.count, start, time.perf_counter())
 
     def collect(self) -> Tally | None:
         total, self._sum = self._sum, None

@@ -4,6 +4,7 @@ from mpi_jobs import read_result
 from mpi_jobs.cluster.launcher import default_threads
 from sim import price
 from sim.montecarlo.workers import available_cores
+from sim.structural.paths.strata import plain_design
 
 # The real entry point, with a task that fails on the last of four ranks, two levels down the tree.
 FAILING_JOB = """
@@ -32,6 +33,66 @@ def fail(process):
 main.tranchesim()
 """
 
+# The real `simulate`, where one rank's blocks take far longer. Each rank notes the blocks that it is given.
+UNEVEN_JOB = """
+import os, time
+from mpi_jobs import main
+from sim.structural.sampler import Sampler
+
+RANK, sample = os.environ["PMI_RANK"], Sampler.__call__
+
+
+def noted(self, blocks):
+    start, tally = time.perf_counter(), sample(self, blocks)
+    with open(f"blocks.{RANK}", "a") as notes:
+        if RANK == os.environ["SLOW_RANK"] and notes.tell():  # the first call may compile
+            time.sleep(4 * (time.perf_counter() - start) + 0.02 * len(blocks))
+        print(*blocks, file=notes)
+    return tally
+
+
+Sampler.__call__ = noted
+main.simulate()
+"""
+
+# A task too short to reach every rank, one that fails on all as a fit's trial may, and a sound one. Each adds 2**block.
+RECOVERING_JOB = """
+import numpy as np
+from mpi4py import MPI
+from mpi_jobs.cluster.ranks import Ranks
+from sim import PricingError
+from sim.montecarlo.tally import Tally
+
+
+class Task:
+    span = 1
+
+    def __init__(self, fails):
+        self.fails = fails
+
+    def __call__(self, blocks):
+        if self.fails:
+            raise PricingError("on purpose")
+        return Tally(1, 1, np.array([2 ** blocks[0]]))
+
+
+ranks = Ranks(MPI.COMM_WORLD)
+if ranks.rank:
+    ranks.serve()
+else:
+    ranks.start_threads(1)
+    try:
+        for fails, blocks in ((False, 2), (True, 8), (False, 8)):
+            ranks.assign(Task(fails))
+            try:
+                ranks.map(range(blocks))
+                print(ranks.collect().limbs[0])
+            except PricingError as error:
+                print(error)
+    finally:
+        ranks.dismiss(0)
+"""
+
 
 @pytest.mark.parametrize(("ranks", "threads"), [(0, 3), (2, 2), (3, 1)])
 def test_ranks_and_threads_change_no_bit(shell, small_result, ranks, threads):
@@ -41,6 +102,22 @@ def test_ranks_and_threads_change_no_bit(shell, small_result, ranks, threads):
     stored = read_result(file)
     assert stored.to_dict() == prices
     assert (stored.loss_distribution.probability_se == small_result.loss_distribution.probability_se).all()
+
+
+@pytest.mark.parametrize(("ranks", "slow"), [(4, 3), pytest.param(3, 0, marks=pytest.mark.slow)])
+def test_a_slow_rank_takes_fewer_blocks_and_changes_no_bit(shell, small_run, ranks, slow):
+    (shell.folder / "uneven.py").write_text(UNEVEN_JOB)
+    paths = 400 * plain_design().block_paths
+    env = {"SLOW_RANK": str(slow), "OPENBLAS_NUM_THREADS": "1"}
+    prices = shell.prices("python", "uneven.py", "small.toml", "--paths", paths, ranks=ranks, env=env)
+    assert prices == price(small_run, paths=paths, threads=1).to_dict()
+    taken = [(shell.folder / f"blocks.{rank}").read_text().split() for rank in range(ranks)]
+    # It has under a fifth of the others' speed, so half leaves room for the first, even rounds and a busy machine.
+    assert 2 * len(taken.pop(slow)) < min(map(len, taken))
+
+
+def test_neither_an_idle_rank_nor_a_failed_task_leaves_a_mark(shell):
+    assert shell.run("python", "-c", RECOVERING_JOB, ranks=4).stdout == "3\non purpose\n255\n"
 
 
 def test_more_ranks_than_blocks(shell, small_run):

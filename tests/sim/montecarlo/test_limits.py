@@ -10,7 +10,7 @@ from sim.errors import Halted
 from sim.montecarlo import memory, watch
 from sim.montecarlo.rounds import Accumulator
 from sim.montecarlo.tally import LIMBS, Tally
-from sim.montecarlo.workers import Threads
+from sim.montecarlo.workers import Speedometer, Threads
 
 CGROUPS = {
     "0::/job/step": ("", "memory.max", "memory.current", "max", "anon 7\nactive_file 30\ninactive_file 20"),
@@ -80,3 +80,17 @@ def test_a_halt_reaches_the_progress_and_spoils_the_work(monkeypatch):
         watch.halt()
     assert progress[watch.HALT]
     assert not watch.under_way()
+
+
+def test_a_speed_leaves_out_the_first_round_and_follows_a_change():
+    meter = Speedometer()
+    meter.record(1, 0, 60)
+    assert meter.speed == 0
+    for quarter in range(240, 300):
+        meter.record(10 if quarter < 280 else 5, quarter / 4, (quarter + 1) / 4)
+        if quarter < 280:
+            assert meter.speed == pytest.approx(40)
+    assert meter.speed == pytest.approx(20 + 20 * np.exp(-5))  # five seconds after the change
+    meter.record(1, 75, 135)
+    meter.record(1, 195, 195.025)
+    assert meter.speed == pytest.approx(40)
