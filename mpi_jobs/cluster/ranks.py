@@ -155,8 +155,7 @@ class Ranks:
             answers = [error if foreseen else RankFailure(f"rank {self.rank} failed: {error!r}")]
         if method not in ("_map", "_collect"):
             self._hear_children(still_owed=1)  # what they say of a task that was given up must not fail the next
-        # The children may lag by a round, so that a rank which is slow for a moment holds nobody up.
-        answers += self._hear_children(still_owed=int(method in ("_map", "_import_ahead")))
+        answers += self._hear_children(still_owed={"_map": tree.LAG, "_import_ahead": 1}.get(method, 0))
         given = [answer for answer in answers if answer is not None]
         errors = [answer for answer in given if isinstance(answer, Exception)]
         return errors[0] if errors else sum(given[1:], given[0]) if given else None

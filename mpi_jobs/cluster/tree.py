@@ -6,6 +6,9 @@ from typing import NamedTuple
 # Rank 0 has two children, since it also runs the command. Each level delays every order and answer, so the other
 # ranks have more: 16,384 ranks are then six levels deep. Twice as many would cost more in parents' messages.
 _FAN_OUT = 8
+# The rounds by which a child may lag. They absorb the rounding of shares to whole blocks, and a rank that is slow for a
+# moment. A save, and so a stop, waits for them.
+LAG = 2
 
 
 def children(rank: int, size: int) -> range:

@@ -18,6 +18,8 @@ from sim.montecarlo.watch import begin_round
 T = TypeVar("T")
 R = TypeVar("R")
 
+_MEMORY_SECONDS = 0.5  # of a measured speed: two rounds, so that a change is followed before others wait for it
+
 
 class Task(Protocol):
     """Picklable work whose result depends on the numbers of its blocks alone."""
@@ -83,7 +85,7 @@ def _never() -> bool:
 
 
 class Speedometer:
-    """Blocks a second over the last second or so. The first round does not count, as it may load kernels."""
+    """Blocks a second over the last few rounds. The first round does not count, as it may load kernels."""
 
     def __init__(self) -> None:
         self.speed = self._blocks = self._seconds = 0.0
@@ -92,7 +94,7 @@ class Speedometer:
     def record(self, blocks: int, start: float, end: float) -> None:
         if self._last is not None and end > start:
             # The past fades by the clock, so a worker that once stalled, and has had few blocks since, is soon trusted.
-            kept = math.exp(self._last - end)
+            kept = math.exp((self._last - end) / _MEMORY_SECONDS)
             self._blocks, self._seconds = kept * self._blocks + blocks, kept * self._seconds + end - start
             self.speed = self._blocks / self._seconds
         self._last = end

@@ -90,7 +90,7 @@ def test_a_speed_leaves_out_the_first_round_and_follows_a_change():
         meter.record(10 if quarter < 280 else 5, quarter / 4, (quarter + 1) / 4)
         if quarter < 280:
             assert meter.speed == pytest.approx(40)
-    assert meter.speed == pytest.approx(20 + 20 * np.exp(-5))  # five seconds after the change
+    assert meter.speed == pytest.approx(20 + 20 * np.exp(-10))  # ten half seconds after the change
     meter.record(1, 75, 135)
     meter.record(1, 195, 195.025)
     assert meter.speed == pytest.approx(40)
