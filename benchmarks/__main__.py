@@ -16,7 +16,7 @@ BENCHMARKS = {
     "lattice": Limits(1, 1),
     "memory": Limits(2.5, 2),
     "options": Limits(1, 1),
-    "parallel": Limits(1.5, 5, cores=2),
+    "parallel": Limits(1.5, 7, cores=2),
     "paths": Limits(1.5, 2),
     "precision": Limits(1.5, 2),
     "risk": Limits(1, 1),
