@@ -24,6 +24,7 @@ _OF_CONTRACT, _OF_POOL = "fraction of the contract's notional", "fraction of the
 class Quote(Tabular):
     """The price of the index or of a tranche. A field that ends in `_se` is a standard error.
 
+    In a simulation, a field that ends in `_bias` estimates the size of the time step's bias, which may have either sign.
     The upfront is given where the contract has a running coupon, and is positive where the protection buyer pays.
     It is clean: on a dated contract the buyer pays `cash_pct`, the upfront less the accrued premium. Figures are per
     unit of the notional that is outstanding, which is `factor` of the original.
@@ -50,6 +51,8 @@ class Quote(Tabular):
     expected_loss_se: Annotated[float, _OF_CONTRACT]
     factor: Annotated[float, "fraction of the contract's original notional"] = 1.0
     variance_ratio: Annotated[float | None, "variance without control variates over that with them"] = None
+    spread_bp_bias: Annotated[float | None, "basis points a year"] = None
+    upfront_pct_bias: Annotated[float | None, "percent of the contract's notional"] = None
     note: str = ""
 
     def _rows(self) -> list[dict[str, Any]]:

@@ -45,7 +45,7 @@ def computed_alike(result: Result) -> bool:
         return True
     from sim.structural.fingerprint import matches
 
-    return matches(result._checkpoint, result.run)
+    return matches(result._checkpoint, result.run, int(result.method["steps_per_year"]))
 
 
 def run_job(run: Run, workers: Workers, output: Path | None, earlier: Result | None) -> Result:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from calib.data.sheets.export import Value, table_bytes
 from mpi_jobs.text.labels import note_mark
-from mpi_jobs.text.numbers import with_error
+from mpi_jobs.text.numbers import with_bias, with_error
 
 ERROR = "s.e."  # the header of the standard errors of the column before
 
@@ -107,12 +107,18 @@ def number(value: float | None, form: str = ".6g") -> Number | None:
     return None if value is None else Number(value, format(value, form))
 
 
-def estimate(value: float | None, error: float | None, scale: float = 1.0) -> list[Cell]:
-    """The cells of a figure and of its standard error."""
+def estimate(value: float | None, error: float | None, scale: float = 1.0, bias: float | None = None) -> list[Cell]:
+    """The cells of a figure and of its standard error. A bias only shortens their digits."""
     if value is None:
         return [None, None]
     pair = scale * value, scale * (error or 0.0)
-    return [Number(*each) for each in zip(pair, with_error(*pair), strict=True)]
+    return [Number(*each) for each in zip(pair, with_error(*pair, bias and scale * bias), strict=True)]
+
+
+def biased(value: float | None, error: float | None, bias: float | None) -> list[Cell]:
+    """The same, and the cell of the bias."""
+    shown = None if value is None or bias is None else Number(bias, with_bias(value, error or 0, bias)[2])
+    return [*estimate(value, error, bias=bias), shown]
 
 
 def mark(note: str, notes: Sequence[str]) -> Cell:

@@ -14,6 +14,7 @@ from mpi_jobs.report.document import (
     Section,
     Table,
     a_few,
+    biased,
     estimate,
     mark,
     number,
@@ -25,7 +26,7 @@ from mpi_jobs.report.losses import loss_blocks
 from mpi_jobs.report.provenance import basis_blocks, how_to_repeat, method_facts
 from mpi_jobs.report.traces import trace_blocks
 from mpi_jobs.text.basis import extrapolated
-from mpi_jobs.text.labels import contract_terms, described, footnotes
+from mpi_jobs.text.labels import BIAS_NOTE, contract_terms, described, footnotes, loss_bias
 from sim.basis.basis import basis_of
 from sim.contracts.labels import tranche_name
 from sim.results import Quote, Result
@@ -74,24 +75,27 @@ def prices_table(result: Result) -> Table:
             quote.maturity_date,
             number(quote.maturity, ".2f" if quote.maturity_date else "g"),
             number(quote.factor, ".4f") if result.run.contracts.defaults else None,
-            *estimate(quote.spread_bp, quote.spread_bp_se),
-            *estimate(quote.upfront_pct, quote.upfront_pct_se),
+            *biased(quote.spread_bp, quote.spread_bp_se, quote.spread_bp_bias),
+            *biased(quote.upfront_pct, quote.upfront_pct_se, quote.upfront_pct_bias),
             number(quote.running_bp),
             number(quote.accrued_pct, ".4f"),
-            estimate(quote.cash_pct, quote.upfront_pct_se)[0],
-            estimate(quote.price_pct, quote.upfront_pct_se)[0],
-            *estimate(quote.expected_loss, quote.expected_loss_se, 100),
+            estimate(quote.cash_pct, quote.upfront_pct_se, bias=quote.upfront_pct_bias)[0],
+            estimate(quote.price_pct, quote.upfront_pct_se, bias=quote.upfront_pct_bias)[0],
+            *estimate(quote.expected_loss, quote.expected_loss_se, 100, loss_bias(quote)),
             number(quote.variance_ratio, ".1f"),
             mark(quote.note, notes),
             extrapolated(result.run.extrapolates(quote.maturity, quote.attach, quote.detach)),
         ]
 
-    headers = ["Contract", "Maturity", "Years", "Factor", "Spread, bp", ERROR, "Upfront, %", ERROR, "Coupon, bp"]
+    headers = ["Contract", "Maturity", "Years", "Factor", "Spread, bp", ERROR, "Bias, bp"]
+    headers += ["Upfront, %", ERROR, "Bias, %", "Coupon, bp"]
     headers += ["Accrued, %", "Cash, %", "Price", "Expected loss, %", ERROR, "Control gain", "Note", "Fit"]
     rows = [row(quote, "Index") for quote in result.index]
     rows += [row(quote, tranche_name(quote.attach, quote.detach)) for quote in result.tranches]
     remarks = footnotes(notes)
-    if result.paths:
+    if any(quote.spread_bp_bias is not None for quote in result.index + result.tranches):
+        remarks.append(BIAS_NOTE)
+    elif result.paths:
         remarks.append("s.e. is the standard error of sampling. It leaves out the bias of the time step.")
     if any(quote.variance_ratio for quote in result.index + result.tranches):
         remarks.append("Control gain is the quote's variance without control variates, over that with them.")

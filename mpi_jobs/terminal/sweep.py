@@ -45,9 +45,9 @@ def _longest(result: Result) -> dict[str, tuple[str, str]]:
                 f"{written[longest]} {'index' if quotes is result.index else tranche_name(quote.attach, quote.detach)}"
             )
             if quote.upfront_pct is None:
-                found[f"{name}\nbp"] = with_error(quote.spread_bp, quote.spread_bp_se)
+                found[f"{name}\nbp"] = with_error(quote.spread_bp, quote.spread_bp_se, quote.spread_bp_bias)
             else:
                 found[f"{name}\n{quote_unit(quote.running_bp)}"] = with_error(
-                    quote.upfront_pct, quote.upfront_pct_se or 0
+                    quote.upfront_pct, quote.upfront_pct_se or 0, quote.upfront_pct_bias
                 )
     return found

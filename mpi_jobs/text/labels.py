@@ -4,6 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from sim.contracts.terms import Contracts
 from sim.models.run import Run
+from sim.results import Quote
+
+BIAS_NOTE = "s.e. is the standard error of sampling. Bias estimates the size of the time step's error, of either sign."
 
 
 def contract_terms(contracts: Contracts) -> Iterator[str]:
@@ -37,3 +40,10 @@ def marked(label: str, note: str, notes: Sequence[str]) -> str:
 
 def footnotes(notes: Sequence[str]) -> list[str]:
     return [f"[{n}] {note}" for n, note in enumerate(notes, start=1)]
+
+
+def loss_bias(quote: Quote, scale: float = 1.0) -> float | None:
+    """For the digits of the expected loss, whose relative bias is about the spread's."""
+    if quote.spread_bp_bias is None:
+        return None
+    return scale * quote.expected_loss * quote.spread_bp_bias / (quote.spread_bp or 1)

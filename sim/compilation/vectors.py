@@ -60,7 +60,12 @@ def _operator(function: Any, result: Any, operand: Any, emit: Callable[..., ir.V
         lower_builtin(function, *pair)(lower)
 
 
-for _function, _name in (operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul"), (operator.truediv, "fdiv"):
+for _function, _name in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
     _operator(_function, _VECTOR, _VECTOR, lambda builder, a, b, name=_name: getattr(builder, name)(a, b, flags=_FLAGS))
 for _function, _name in (operator.lt, "<"), (operator.gt, ">"), (operator.eq, "=="):
     _operator(_function, _MASK, _VECTOR, lambda builder, a, b, name=_name: builder.fcmp_ordered(name, a, b))
@@ -127,7 +132,9 @@ def where(typing: Any, test: Any, a: Any, b: Any) -> Any:
 @_primitive(np.any)
 def any_of(_: Any, mask: Any) -> Any:
     bits = ir.IntType(WIDTH)
-    return types.boolean(mask), lambda _c, builder, _s, x: builder.icmp_unsigned("!=", builder.bitcast(x[0], bits), bits(0))
+    return types.boolean(mask), lambda _c, builder, _s, x: builder.icmp_unsigned(
+        "!=", builder.bitcast(x[0], bits), bits(0)
+    )
 
 
 @_primitive(np.max)

@@ -64,7 +64,9 @@ def touch_chance(exponent: Single, shared: Single, sharpness: Single) -> Single:
 
 
 @inline
-def absorption(mean: Single, deviation: Single, rate: Single, shared: Single, sharpness: Single) -> tuple[Single, Single, Single]:
+def absorption(
+    mean: Single, deviation: Single, rate: Single, shared: Single, sharpness: Single
+) -> tuple[Single, Single, Single]:
     """For a step that ends at a normal distance: the chance of default, and the end's first two moments over that event.
 
     A bridge to that end has the `touch_chance` of rate * end.

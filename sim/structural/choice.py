@@ -34,9 +34,7 @@ def choose_method(run: StructuralRun, legs: Legs, wanted: str, fixed: Resolution
         if chains.obstacle and wanted == "conditional":
             cause = f"the conditional engine cannot price this pool: {chains.obstacle}."
             raise InputError(cause, "Use direct.", "run.engine")
-        if not chains.obstacle and (
-            wanted == "conditional" or _cost_ratio(run, chains, resolution) < _worth(run)
-        ):
+        if not chains.obstacle and (wanted == "conditional" or _cost_ratio(run, chains, resolution) < _worth(run)):
             return Method("conditional", chains.resolution, chains)
     return Method("direct", resolution)
 
@@ -61,7 +59,10 @@ def announce_fallback(*runs: StructuralRun) -> None:
 
 def _cost_ratio(run: StructuralRun, chains: Chains, resolution: Resolution) -> float:
     """A conditional path over a direct one, from nanoseconds fitted on one processor. No clock may sway the choice."""
-    steps, groups = resolution.steps_per_year * run.contracts.horizon + resolution.levels * resolution.width, len(chains.groups)
+    steps, groups = (
+        resolution.steps_per_year * run.contracts.horizon + resolution.levels * resolution.width,
+        len(chains.groups),
+    )
     # A stand-in usually has about five representatives, and is corrected on about one path in 32.
     cost = chains.path_cost(min(groups, 5)) + chains.exact_cost / 32 if chains.has_stand_in else chains.exact_cost
     return cost / (steps * (25 + 0.3 * run.names))

@@ -56,13 +56,13 @@ class Fingerprint:
         return list((2 * np.abs(one - two) / scale).max(axis=1))
 
 
-def matches(saved: Checkpoint, run: StructuralRun) -> bool:
+def matches(saved: Checkpoint, run: StructuralRun, steps_per_year: int) -> bool:
     """Whether this process's paths of the run can be added to those that were saved."""
     if not saved.fingerprint:
         return saved.kernels == kernels_digest()
     then = Fingerprint(**json.loads(saved.fingerprint))
     unchanged = (then.kernels, then.platform) == (kernels_digest(), _platform())
-    return unchanged or then.agrees_with(take_fingerprint(Sampler(run)))
+    return unchanged or then.agrees_with(take_fingerprint(Sampler(run, steps=steps_per_year)))
 
 
 def _platform() -> str:
@@ -73,11 +73,12 @@ def take_fingerprint(sampler: Sampler) -> Fingerprint:
     """One batch of each kind of path, through all the code that a block goes through."""
     design, engine, probe = sampler.design, sampler.engine, _affordable(sampler)
     tallies = []
-    for number, stratum in enumerate(_kinds_of_path(probe, stratified=sampler.run.run.sampling == "stratified")):
+    for number, stratum in enumerate(_kinds_of_path(probe, stratified=sampler.stratified)):
         probe.design = Design(stratum[None], np.array([LANES]), 1)
         tallies.append(probe(range(number, number + 1)))
     batches = design.batches(range(2))
     tilts = [design.strata["shift"].view("i4"), batches["scrambling"]] if sampler.stratified else []
+    tilts += [np.array([engine.sample.exact, *engine.sample.representatives])] if engine.sample else []
     return Fingerprint(
         kernels=kernels_digest(),
         platform=_platform(),
@@ -108,7 +109,12 @@ def _affordable(sampler: Sampler) -> Sampler:
     """A sampler whose design may be changed."""
     run, engine = sampler.run, sampler.engine
     firm_steps = run.names * engine.resolution.steps_per_year * run.contracts.horizon
-    if firm_steps <= _MOST_FIRM_STEPS and (engine.name == "direct" or len(run.pool) <= _MOST_GROUPS):
+    # A stand-in needs whole blocks, so the exact pool stands for it, on plain paths.
+    if (
+        firm_steps <= _MOST_FIRM_STEPS
+        and (engine.name == "direct" or len(run.pool) <= _MOST_GROUPS)
+        and not engine.sample
+    ):
         return copy.copy(sampler)
     groups = run.pool[:: -(-len(run.pool) // _MOST_GROUPS)]
     pool = tuple(group.model_copy(update={"names": min(group.names, 128 // len(groups))}) for group in groups)

@@ -60,8 +60,8 @@ class Layout(NamedTuple):
 
 
 class Sampler:
-    def __init__(self, run: StructuralRun, like: Layout | None = None, threads: int = 1) -> None:
-        """Raises InputError if there is not the memory to sample on `threads` at once."""
+    def __init__(self, run: StructuralRun, like: Layout | None = None, threads: int = 1, steps: int = 0) -> None:
+        """`steps` a year may be a multiple of the run's own. Raises InputError if `threads` would lack the memory."""
         self.run = run
         self.legs = legs = Legs(run.contracts, run.market.curve)
         self.distribution_cells = np.unique(
@@ -71,6 +71,8 @@ class Sampler:
         self.loss_levels = loss_levels(run, self.largest_loss)
         engine, resolution = like[:2] if like else (run.run.engine, None)
         method = choose_method(run, legs, engine, resolution)
+        if (factor := steps // method.resolution.steps_per_year) > 1:
+            method = choose_method(run, legs, method.engine, method.resolution.refined(factor))
         check_memory(run, legs, method, threads)
         self.engine = build_engine(run, legs, method, self.distribution_cells, self.loss_levels[1])
         self.law = market_law(run.market, self.engine.grid)
@@ -115,7 +117,9 @@ class Sampler:
         outcomes, controls = self._empty(batches[-1]["replicate"] + 1), self.controls
         market, rate = market_batch(self.law), self.run.market.short_rate
         with watched("pilot paths" if pilot else "paths in hand", LANES * len(batches)) as progress:
-            paths = Paths(seed, self.law, strata, batches, market, controls.splines, controls.tallies(), progress, pilot)
+            paths = Paths(
+                seed, self.law, strata, batches, market, controls.splines, controls.tallies(), progress, pilot
+            )
             if not rate:
                 histories = self.engine.histories(paths, outcomes)
                 return Sample(self.legs.value(histories), histories, outcomes)

@@ -5,22 +5,23 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from sim.errors import Halted, argument
+from sim.errors import Halted, InputError, argument
 from sim.models.steps import as_curve
-from sim.models.structural import StructuralRun
+from sim.models.structural import MAX_STEPS_PER_YEAR, StructuralRun
 from sim.montecarlo.rounds import ROUND_SECONDS, Accumulator, next_milestone, next_stage
 from sim.montecarlo.tally import Tally
 from sim.results import Result, Trace
 from sim.session import Session
 from sim.structural.choice import announce_fallback
-from sim.structural.estimates import shortfall, to_result, with_stage
+from sim.structural.estimates import SPREAD_FLOOR_BP, shortfall, to_result, with_stage
 from sim.structural.fingerprint import stamper
 from sim.structural.paths.strata import plain_design
-from sim.structural.paths.time_grid import known_bias
+from sim.structural.remaining_bias import RemainingBias
 from sim.structural.sampler import DEFAULT_PATHS, FEWEST_REPLICATES, Layout, Sampler
 from sim.structural.trace import check_size, trace_paths
 
 DEFAULT_CAP = 100_000_000  # paths, where a precision is asked for. A choice, so that such a run ends
+_MOST_REFINEMENT = 8  # of the step, for a precision. A choice: a path then takes up to twenty times as long
 _log = logging.getLogger("tranchesim")
 
 
@@ -32,7 +33,11 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
     if not session.one_of_many:
         announce_fallback(run)
     most_blocks = max(FEWEST_REPLICATES, (settings.paths or DEFAULT_CAP) // plain_design().block_paths)
-    sampler = Sampler(run, like, min(session.workers.threads, most_blocks))
+    threads = min(session.workers.threads, most_blocks)
+    sampler = Sampler(run, like, threads, int(earlier.method["steps_per_year"]) if earlier else 0)
+    bias = RemainingBias(sampler)
+    if settings.precision and not (earlier or like or settings.steps_per_year):
+        sampler, bias = _refined(sampler, bias, settings.precision, threads)
     size, fewest = sampler.design.block_paths, sampler.fewest_blocks
     cap = sampler.blocks_for(most_paths(run))
     number, shares = settings.part or (1, 1)
@@ -53,7 +58,7 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
 
     def so_far() -> Result:
         nonlocal history
-        result = stamp(to_result(sampler, accumulator.tally()))
+        result = stamp(bias.added_to(to_result(sampler, accumulator.tally())))
         if keeps_history and accumulator.blocks == next_stage(accumulator.blocks):
             history = with_stage(history, result)
         return replace(result, convergence=history)
@@ -78,12 +83,39 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
                 continue
             excess = shortfall(result, settings.precision)[0]
             if excess <= 1 or accumulator.blocks >= cap:
+                _warn_of_bias(result, settings.precision)
                 return replace(result, precision_reached=excess <= 1, traces=traces())
             expected = math.ceil(min(accumulator.blocks * excess**2, cap))
     except Halted:
         if session.one_of_many or not accumulator.blocks:
             raise
         return replace(so_far(), finished=False, traces=earlier.traces if earlier else ())
+
+
+def _refined(sampler: Sampler, bias: RemainingBias, precision: float, threads: int) -> tuple[Sampler, RemainingBias]:
+    """With a step whose bias is within the precision, if one is within reach. The bias is in proportion to the step."""
+    excess = bias.relative(SPREAD_FLOOR_BP / 1e4) / precision
+    factor = 2 ** math.ceil(math.log2(max(excess, 1)))
+    steps = factor * sampler.engine.resolution.steps_per_year
+    if not 1 < factor <= _MOST_REFINEMENT or steps > MAX_STEPS_PER_YEAR:
+        return sampler, bias
+    try:
+        finer = Sampler(sampler.run, None, threads, steps)
+    except InputError:  # too many nodes, or too little memory
+        return sampler, bias
+    _log.info(f"Note: taking {steps} steps a year, to bring the time step's bias within the precision.")
+    return finer, RemainingBias(finer)
+
+
+def _warn_of_bias(result: Result, precision: float) -> None:
+    bias = max((q.spread_bp_bias or 0) / max(q.spread_bp, SPREAD_FLOOR_BP) for q in result.index + result.tranches)
+    if bias > precision:
+        steps = int(result.method["steps_per_year"])
+        _log.warning(
+            f"Warning: a precision of {100 * precision:.3g}% is finer than the bias of the time step, which is about "
+            f"{100 * bias:.2g}% at {steps} steps a year. The run could not refine its step that far. "
+            f"A new run would need about {argument('steps_per_year', math.ceil(steps * bias / precision))}."
+        )
 
 
 def most_paths(run: StructuralRun) -> int:
@@ -102,10 +134,4 @@ def _question_inputs(run: StructuralRun) -> None:
     ):
         _log.warning(
             "Warning: pool.industry_size has no effect, as an industry lies within a group and each has one name."
-        )
-    if run.run.precision and run.run.precision < (bias := known_bias(run)):
-        _log.warning(
-            f"Warning: a precision of {100 * run.run.precision:.3g}% is finer than the bias of the time step, "
-            f"which may be {100 * bias:.2g}% here. Measure that with tranchesim bias, "
-            f"and raise {argument('steps_per_year')}."
         )

@@ -45,7 +45,9 @@ def diffuse(before: Law, phase: Vector, bridge: Bridge, debt: float, lacking: Ve
     # `first` and `second` are the moments that the nodes lose, less those that they should. The stencil's part:
     a, b, c, d = _mass(before, -2), _mass(before, -1), _mass(before, 0), _mass(before, 1)
     stay, first, second = 1 - 2 * (near + far), lacking, filled(0)
-    for depth, mass in enumerate((stay * b + near * (a + c) + far * d, stay * a + near * b + far * c, near * a + far * b, far * a)):
+    for depth, mass in enumerate(
+        (stay * b + near * (a + c) + far * d, stay * a + near * b + far * c, near * a + far * b, far * a)
+    ):
         end = phase - (depth + 1)
         first, second = first + mass * end, second + mass * end * end
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from sim.arrays import Floats, Singles
+from sim.arrays import Floats, Records, Singles
 from sim.models.market import Market
 from sim.models.steps import as_curve
 from sim.models.structural import MAX_STEPS_PER_YEAR, Firms, StructuralRun
@@ -66,11 +66,13 @@ class Chains:
         self.resolution: Resolution = (
             resolution if resolution and usable else self._resolve(run, dates, math.ceil(needed))
         )
-        rises = _Rises(run.market, dates)
-        records, usual = zip(*(self._chain(group, rises) for group in self.groups), strict=True)
+        self._rises, steps = _Rises(run.market, dates), self.resolution.steps_per_year
+        records, usual = zip(*(self._chain(group, steps) for group in self.groups), strict=True)
         self.records, self.usual_nodes = np.array(list(records), CHAIN), np.array(usual)
         self._steps = self.resolution.steps_per_year * self._horizon + self.resolution.levels * self.resolution.width
-        self._observations = self._steps if self.resolution.dense else len(dates) - 1 + self.resolution.levels * self.resolution.width
+        self._observations = (
+            self._steps if self.resolution.dense else len(dates) - 1 + self.resolution.levels * self.resolution.width
+        )
         self.most_nodes = max(usual) << self.resolution.levels
         if self.resolution.levels > MOST_LEVELS or self.most_nodes > MOST_NODES:
             self.obstacle = (
@@ -79,6 +81,10 @@ class Chains:
         # A run that is handed its resolution is a neighbour of one that passed, and must not fall out over a bump.
         elif not usable and any(self._is_swept(group, run.market) for group in self.groups):
             self.obstacle = "a group's own volatility is tiny beside both its drift and the market's noise"
+
+    def spaced_for(self, steps_per_year: float) -> Records:
+        """The records with the nodes of another step."""
+        return np.array([self._chain(group, steps_per_year)[0] for group in self.groups], CHAIN)
 
     def empty_rows(self) -> Singles:
         """Space for a law up to the ceiling. Only the part that is used takes memory."""
@@ -147,10 +153,10 @@ class Chains:
         still = any(group.beta**2 * self._variance < _STILL * group.volatility**2 for group in self.groups)
         return FEWEST_STEPS * (4 if still else 2 if shortest < 0.9 else 1)
 
-    def _chain(self, group: Firms, rises: "_Rises") -> tuple[tuple[float, ...], int]:
+    def _chain(self, group: Firms, steps_per_year: float) -> tuple[tuple[float, ...], int]:
         """Its record, and the nodes that it takes on all but rare paths."""
         # Derived: at this spacing five nodes come closest to the normal's sixth moment, for the variance they add.
-        spacing = group.volatility * math.sqrt(2 / self.resolution.steps_per_year)
+        spacing = group.volatility * math.sqrt(2 / steps_per_year)
         exposure = float(as_curve(group.jump_intensity).integral(self._horizon))
         jump_nodes = round(-group.jump_log_size / spacing) if exposure else 0
         if jump_nodes:
@@ -162,9 +168,9 @@ class Chains:
         # A guess, for memory and the choice of engine.
         usual = headroom + max(
             5 * deviation + max(own, 0) + 0.2,
-            3 * deviation + max(own + rises.between_jumps(group.beta), 0),
+            3 * deviation + max(own + self._rises.between_jumps(group.beta), 0),
         )
-        ceiling = _CEILING + rises.of_the_mean(group.beta) + max(-group.payout, 0) * self._horizon
+        ceiling = _CEILING + self._rises.of_the_mean(group.beta) + max(-group.payout, 0) * self._horizon
         most, nodes = (math.ceil((group.distance + rise) / spacing) + 4 for rise in (ceiling, min(usual, ceiling)))
         return (group.distance, group.beta, group.volatility, spacing, headroom, jump_nodes, min(most, 2**30)), nodes
 

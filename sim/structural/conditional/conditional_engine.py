@@ -88,7 +88,9 @@ class ConditionalEngine:
 
         names, notionals = np.array([(group.names, group.notional) for group in chains.groups]).T
         struck = any(as_curve(run.market.catastrophe.intensity).rates)
-        recoveries = np.array([(g.recovery, run.market.catastrophe.recovery if struck else g.recovery) for g in chains.groups])
+        recoveries = np.array(
+            [(g.recovery, run.market.catastrophe.recovery if struck else g.recovery) for g in chains.groups]
+        )
         terms = names, notionals / (names @ notionals), recoveries, run.contracts.layers
         self.plan = Plan(kinds, build_pool(*terms), distribution, loss_step)
         self._equal = equal_names(*terms) if len(names) == 1 else None
@@ -115,15 +117,21 @@ class ConditionalEngine:
             struck = chances[:, :, CATASTROPHIC].any(axis=1).astype(float)
             return np.einsum("ogcp,gc->op", chances, sizes), struck, chances[anchors]
 
-        mean_loss, struck, chances = (np.concatenate(part, axis=-1) for part in zip(*map(observe, batches), strict=True))
+        mean_loss, struck, chances = (
+            np.concatenate(part, axis=-1) for part in zip(*map(observe, batches), strict=True)
+        )
         pilot = Pilot(mean_loss, struck, np.concatenate(weights), anchors, chances)
         if not like or like.groups != len(sizes):
             kinds, residuals = choose_representatives(pilot)
             # The count of representatives and the share of exact paths that give the least variance for the work.
-            costs = np.array([[chains.path_cost(n + 1)] for n in range(len(kinds))]) + _EXACT / LANES * chains.exact_cost
+            costs = (
+                np.array([[chains.path_cost(n + 1)] for n in range(len(kinds))]) + _EXACT / LANES * chains.exact_cost
+            )
             variances = 1 + (residuals[:, None] ** 2 + _LEAST_RESIDUAL**2) / _EVEN_RESIDUAL**2 / _EXACT
             last, exact = np.unravel_index((costs * variances).argmin(), costs.shape)
-            like = Sample(len(sizes), tuple(kinds[: last + 1].tolist()), int(_EXACT[exact]), tuple(chances_of(strata)))
+            like = Sample(
+                len(sizes), tuple(kinds[: last + 1].tolist()), int(_EXACT[exact]), tuple(chances_of(strata).tolist())
+            )
         kinds = np.array(like.representatives)
         own = np.concatenate([chances_on(chains, plan.kinds, segments, kinds) for segments in batches], axis=-1)
         anchor = np.searchsorted(anchors, np.arange(len(self.times))).clip(max=len(anchors) - 1)
@@ -148,7 +156,9 @@ class ConditionalEngine:
         if self._equal:
             done = _equal(paths, plan, scratch, self._equal, equal_scratch(self._equal), outcomes, curves)
         else:
-            done = _different(paths, plan, scratch, self._stand_in or _NO_STAND_IN, self._correction(paths), outcomes, curves)
+            done = _different(
+                paths, plan, scratch, self._stand_in or _NO_STAND_IN, self._correction(paths), outcomes, curves
+            )
         check_reach(done)
         return self._legs.history(self.times, np.moveaxis(curves.reshape(*curves.shape[:2], -1, 2), 1, -1))
 
@@ -156,7 +166,9 @@ class ConditionalEngine:
         """It takes the first paths of each stratum in each replicate, which are Sobol points in their own right."""
         stratum, dtype = paths.batches["stratum"], paths.market.segments.dtype
         if paths.rough or not self.sample:
-            return Correction(np.zeros(len(stratum), int), np.zeros(len(stratum)), lined_zeros(0, dtype), np.zeros(LANES))
+            return Correction(
+                np.zeros(len(stratum), int), np.zeros(len(stratum)), lined_zeros(0, dtype), np.zeros(LANES)
+            )
         sizes = LANES * np.bincount(stratum[paths.batches["replicate"] == 0])
         # Half go by the strata's chances, for the equity tranche, and half by their sizes, for the others. A replicate
         # has a multiple of LANES batches, so the paths fill whole batches and none is left waiting.
@@ -178,7 +190,13 @@ def _curves_of(pool: Pool, chances: Singles, law: Singles, curves: Singles, binn
 
 @kernel
 def _equal(
-    paths: Paths, plan: Plan, scratch: Scratch, equal: EqualNames, working: tuple[Floats, ...], outcomes: Outcomes, curves: Floats
+    paths: Paths,
+    plan: Plan,
+    scratch: Scratch,
+    equal: EqualNames,
+    working: tuple[Floats, ...],
+    outcomes: Outcomes,
+    curves: Floats,
 ) -> bool:
     """Add to `curves`, [replicate, observation, layer and curve]. False where `first_passage` gave up."""
     for n in range(len(paths.batches)):
@@ -187,14 +205,22 @@ def _equal(
             return False
         for observation in range(len(plan.distribution)):
             binning = _binning(plan, observation, outcomes.distribution[replicate], paths.market.inputs[0]["weight"])
-            add_equal_names(equal, scratch.chances[observation, 0], working, curves[replicate, observation], binning, paths.progress)
+            add_equal_names(
+                equal, scratch.chances[observation, 0], working, curves[replicate, observation], binning, paths.progress
+            )
         paths.progress[DONE] += LANES
     return True
 
 
 @kernel
 def _different(
-    paths: Paths, plan: Plan, scratch: Scratch, stand_in: StandIn, correction: Correction, outcomes: Outcomes, curves: Floats
+    paths: Paths,
+    plan: Plan,
+    scratch: Scratch,
+    stand_in: StandIn,
+    correction: Correction,
+    outcomes: Outcomes,
+    curves: Floats,
 ) -> bool:
     """The same for several kinds of firm, with a stand-in or without."""
     waiting = longest = 0
@@ -212,7 +238,15 @@ def _different(
             weights[lane] -= correction.weights[waiting]
             waiting, longest = waiting + 1, max(longest, len(segments))
             if waiting == LANES:
-                if not _add_exact(plan, scratch, correction.segments[:longest], correction.weights, curves[replicate], distribution, paths.progress):
+                if not _add_exact(
+                    plan,
+                    scratch,
+                    correction.segments[:longest],
+                    correction.weights,
+                    curves[replicate],
+                    distribution,
+                    paths.progress,
+                ):
                     return False
                 waiting = longest = 0
         for kind in stand_in.kinds:
@@ -231,7 +265,13 @@ def _binning(plan: Plan, observation: int, distribution: Floats, weights: Floats
 
 @routine
 def _add_exact(
-    plan: Plan, scratch: Scratch, segments: Records, weights: Floats, curves: Floats, distribution: Floats, progress: Ints
+    plan: Plan,
+    scratch: Scratch,
+    segments: Records,
+    weights: Floats,
+    curves: Floats,
+    distribution: Floats,
+    progress: Ints,
 ) -> bool:
     """Follow every kind of firm, and add the pool's curves and loss distributions to a replicate's."""
     for kind in range(len(plan.kinds.chains)):

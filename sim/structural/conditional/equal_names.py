@@ -26,7 +26,10 @@ class EqualNames(NamedTuple):
 
 
 def equal_names(names: ArrayLike, weights: Floats, recoveries: Floats, layers: ArrayLike) -> EqualNames:
-    pool, chances = exposure(names, weights, recoveries, layers, negligible=NEGLIGIBLE), np.zeros((_TABLE_NODES + 1, 1, 2))
+    pool, chances = (
+        exposure(names, weights, recoveries, layers, negligible=NEGLIGIBLE),
+        np.zeros((_TABLE_NODES + 1, 1, 2)),
+    )
     chances[:, 0, ORDINARY] = np.linspace(0, 1, _TABLE_NODES + 1) ** 2
     slack = ROUNDING + (pool.losses.units % 1).any() * pool.losses.step
     return EqualNames(pool, scenario_curves(pool, chances).reshape(len(chances), -1), float(slack))
@@ -45,7 +48,10 @@ def add_equal_names(
     tabulated = 0
     for lane in range(LANES):
         weights[lane] = binning.weights[lane]
-        scenarios[lane, 0, ORDINARY], scenarios[lane, 0, CATASTROPHIC] = chances[ORDINARY, lane], chances[CATASTROPHIC, lane]
+        scenarios[lane, 0, ORDINARY], scenarios[lane, 0, CATASTROPHIC] = (
+            chances[ORDINARY, lane],
+            chances[CATASTROPHIC, lane],
+        )
         if not len(binning.levels) and chances[CATASTROPHIC, lane] == 0:
             look_up(equal.table, chances[ORDINARY, lane], weights[lane], curves)
             weights[lane], tabulated = 0.0, tabulated + 1

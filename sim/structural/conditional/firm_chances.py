@@ -50,7 +50,9 @@ def check_reach(done: bool) -> None:
 
 
 @kernel
-def _follow_each(kinds: Kinds, chosen: Ints, segments: Records, rows: Singles, chances: Singles, progress: Ints) -> bool:
+def _follow_each(
+    kinds: Kinds, chosen: Ints, segments: Records, rows: Singles, chances: Singles, progress: Ints
+) -> bool:
     for n in range(len(chosen)):
         if not first_passage(kinds, chosen[n], segments, rows, chances[:, n], progress):
             return False

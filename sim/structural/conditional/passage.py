@@ -81,7 +81,9 @@ def _follow(
     centre = filled(chain["distance"])  # of a firm with no noise or jump of its own
     exposure = filled(0)  # to own jumps in the last segment's second half, which the chain has yet to apply
     struck = filled(0)  # the chance of default by a catastrophe so far
-    unheld = filled(0)  # the chance of default less the chain's, whose nodes keep the survivors' moments and not their mass
+    unheld = filled(
+        0
+    )  # the chance of default less the chain's, whose nodes keep the survivors' moments and not their mass
     lacking = filled(0)  # first moment that the nodes lost where the last common jump cut the law
     for s in range(len(segments)):
         segment, debt = segments[s], 0.0
@@ -91,15 +93,24 @@ def _follow(
             level, per_node = level - 1, float32(0.5) * per_node
         jump_nodes, ceiling = chain["jump_nodes"] << level, np.int64(chain["nodes"]) << level
 
-        step, length, ending = load(segment["step"], first), load(segment["length"], first), load(segment["ending"], first)
+        step, length, ending = (
+            load(segment["step"], first),
+            load(segment["length"], first),
+            load(segment["ending"], first),
+        )
         earliest, latest = int(-greatest(-step)), int(greatest(step))
         drift = intensity = filled(0)
         for k in range(earliest, latest + 1):
-            drift, intensity = where(step == k, steps[k]["drift"], drift), where(step == k, steps[k]["intensity"], intensity)
+            drift, intensity = (
+                where(step == k, steps[k]["drift"], drift),
+                where(step == k, steps[k]["intensity"], intensity),
+            )
         move, bridge = _bridge(chain, segment, first, drift, per_node)
 
         # The nodes must hold the law before a fall as well as after a rise.
-        height = centre + larger(move, 0) + chain["headroom"] + _TOP_DEVIATIONS * sigma * root(load(segment["end"], first))
+        height = (
+            centre + larger(move, 0) + chain["headroom"] + _TOP_DEVIATIONS * sigma * root(load(segment["end"], first))
+        )
         top = min(int(greatest(smaller(larger(height * per_node, 0), 1e9))) + 3, ceiling)
         if top >= capacity(rows) or progress[HALT]:
             return False

@@ -28,7 +28,9 @@ class StandIn(NamedTuple):
     kinds: Ints  # of the representatives
     coefficients: Singles  # [observation, regime, a constant and then each representative's features]
     anchor: Ints  # [observation]: the table that it reads
-    table: Floats  # [anchor, regime, node, layer and curve], where the mean loss is (node / last node)**2 of the largest
+    table: (
+        Floats  # [anchor, regime, node, layer and curve], where the mean loss is (node / last node)**2 of the largest
+    )
 
 
 class Pilot(NamedTuple):
@@ -117,7 +119,9 @@ def fit_table(pilot: Pilot, sizes: Floats, curves_of: Callable[[Singles], Single
         place = np.interp(np.linspace(0, 1, _TABLE_NODES) ** 2, means, np.arange(len(family)))
         lower = np.minimum(place.astype(int), len(family) - 2)
         between = family[lower] + (place - lower)[:, None, None] * (family[lower + 1] - family[lower])
-        tables.append(curves_of(np.ascontiguousarray(between.transpose(1, 2, 0), np.float32)).reshape(-1, _TABLE_NODES).T)
+        tables.append(
+            curves_of(np.ascontiguousarray(between.transpose(1, 2, 0), np.float32)).reshape(-1, _TABLE_NODES).T
+        )
     return np.array(tables, float).reshape(len(pilot.anchors), 2, _TABLE_NODES, -1)
 
 

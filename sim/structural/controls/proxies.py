@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from sim.analytic.shi.first_passage import default_probability
 from sim.arrays import Floats
 from sim.models.steps import as_curve
-from sim.models.structural import StructuralRun
+from sim.models.structural import Firms, StructuralRun
 from sim.structural.paths.time_grid import mean_variances
 
 _MOST_CLASSES = 6  # more would follow a mixed pool better, and take longer to set up
@@ -34,17 +34,22 @@ class Factor:
     high: float
 
 
+def typical_firms(run: StructuralRun, most: int) -> tuple[tuple[Firms, ...], Floats]:
+    """The groups and their shares of the pool. Of more than `most`, those at even quantiles of a rough riskiness."""
+    groups, shares = run.pool, run.name_weights * [group.names for group in run.pool]
+    if len(groups) <= most:
+        return groups, shares
+    order = np.argsort([group.distance / (group.volatility + abs(group.beta) / 5 + 1e-3) for group in groups])
+    picks = np.searchsorted(np.cumsum(shares[order]), (np.arange(most) + 0.5) / most)
+    return tuple(groups[n] for n in order[picks]), np.full(most, 1 / most)
+
+
 class Proxies:
     """The pool as a few classes of firm, at some dates. Arrays have the axes [class, date, value of the factor]."""
 
     def __init__(self, run: StructuralRun, dates: Floats) -> None:
         market, horizon, time = run.market, run.contracts.horizon, dates[:, None]
-        shares = run.name_weights * [group.names for group in run.pool]
-        groups = run.pool
-        if len(groups) > _MOST_CLASSES:
-            order = np.argsort([group.distance / (group.volatility + abs(group.beta) / 5 + 1e-3) for group in groups])
-            picks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_MOST_CLASSES) + 0.5) / _MOST_CLASSES)
-            groups, shares = tuple(groups[n] for n in order[picks]), np.full(_MOST_CLASSES, 1 / _MOST_CLASSES)
+        groups, shares = typical_firms(run, _MOST_CLASSES)
         self._shares = shares[:, None, None]
         columns = np.array([(g.distance, g.beta, g.volatility, g.jump_log_size) for g in groups]).T
         self._distance, self._beta, sigma, own_size = columns[:, :, None, None]

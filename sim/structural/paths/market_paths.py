@@ -162,7 +162,10 @@ def copy_path(segments: Records, lane: int, into: Records, place: int) -> None:
     for s in range(len(into)):
         source, target, real = segments[min(s, len(segments) - 1)], into[s], s < len(segments)
         target["end"][place], target["step"][place] = source["end"][lane], source["step"][lane]
-        target["ending"][place], target["jump"][place] = source["ending"][lane] if real else NOTHING, source["jump"][lane]
+        target["ending"][place], target["jump"][place] = (
+            source["ending"][lane] if real else NOTHING,
+            source["jump"][lane],
+        )
         target["dip"][place] = source["dip"][lane]
         target["length"][place], target["carry"][place] = real * source["length"][lane], real * source["carry"][lane]
         target["shock"][place], target["skew"][place] = real * source["shock"][lane], real * source["skew"][lane]

@@ -12,8 +12,8 @@ from sim.models.market import Market, VarianceFactor
 from sim.models.steps import as_curve
 from sim.models.structural import StructuralRun
 
-# Choices that trade the step's bias against time. What they leave is measured in _MONTHLY and _SHORTER.
-# Steps a year: the fewest, the most, and those for each unit of the market's dominance.
+# Choices that trade the step's bias against time.
+# Steps a year: the fewest, the most, and those for each unit of the market's dominance, with a shared dip and without.
 FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO, _STEPS_APART = 12, 192, 8, 24
 # A firm starts at least this many of the first step's deviations above its barrier.
 _START_DEVIATIONS = 7
@@ -21,9 +21,6 @@ _START_DEVIATIONS = 7
 _CAP_DEVIATIONS = 5
 # The graded start has at most so many levels, each of so many steps. Its finest step is then a millionth of the usual.
 MOST_LEVELS, _WIDTH = 10, 16
-# Bounds on the relative bias at the default step, where that is monthly and where it is shorter. Measured by
-# `tranchesim bias` on tests/data/cases, where the worst were 0.0012 and 0.0031, and rounded up.
-_MONTHLY, _SHORTER = 0.002, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +123,3 @@ def graded_start(run: StructuralRun, steps_per_year: int, usual: int, needed: fl
     wanted = max(needed, FEWEST_STEPS / min(row.maturity for row in run.contracts.rows), *rates)
     levels = max(0, math.ceil(math.log(wanted / base, 4) - 1e-6))
     return Resolution(steps_per_year, levels, 4 * math.ceil(_WIDTH / 4 * steps_per_year / base))
-
-
-def known_bias(run: StructuralRun) -> float:
-    """A bound on the relative bias of a spread, from the reference cases; it falls in proportion to the step."""
-    default = default_steps_per_year(run)
-    return (_MONTHLY if default == FEWEST_STEPS else _SHORTER) * default / (run.run.steps_per_year or default)
