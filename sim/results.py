@@ -24,7 +24,7 @@ _OF_CONTRACT, _OF_POOL = "fraction of the contract's notional", "fraction of the
 class Quote(Tabular):
     """The price of the index or of a tranche. A field that ends in `_se` is a standard error.
 
-    In a simulation, a field that ends in `_bias` estimates the size of the time step's bias, which may have either sign.
+    In a simulation, a field that ends in `_bias` estimates the size of the time step's bias, of either sign.
     The upfront is given where the contract has a running coupon, and is positive where the protection buyer pays.
     It is clean: on a dated contract the buyer pays `cash_pct`, the upfront less the accrued premium. Figures are per
     unit of the notional that is outstanding, which is `factor` of the original.

@@ -118,7 +118,7 @@ def filled(_: Any, number: Any) -> Any:
     return _VECTOR(number), lambda context, builder, _, values: _cast(context, builder, values[0], number, _VECTOR)
 
 
-@_primitive(lambda test, a, b: np.where(test, a, b)[()])
+@_primitive(lambda test, a, b: np.asarray(np.where(test, a, b))[()])
 def where(typing: Any, test: Any, a: Any, b: Any) -> Any:
     """`a if test else b`, for numbers or lane by lane."""
     kind = _VECTOR if test == _MASK else typing.unify_types(a, b)

@@ -9,7 +9,8 @@ from sim.compilation.jit import inline
 from sim.compilation.vectors import magnitude, root, where
 from sim.montecarlo.elementary import HALF, ONE, TINY, TWO, ZERO, exp, larger, log, mills_ratio, smaller
 
-# The depths of two bridges with the correlation r have about the correlation r - _CONVEXITY r (1 - r).
+# The minima of two bridges with the correlation r have about the correlation r - _CONVEXITY r (1 - r). Derived: at a
+# small r it is r times the share of a minimum's variance that the bridge's mean explains, (1 / 12) / (1 / 2 - pi / 8).
 _CONVEXITY = float32(0.223)
 
 
@@ -47,8 +48,8 @@ def split_depth(market_share: Single, beta: Single, dip: Single) -> tuple[Single
     """The part of a bridge's depth that all firms share, and the scale of the part that is a firm's own.
 
     A bridge touches where its depth, a unit exponential, passes rate * start * end. That depth is split as
-    shared + scale * (a unit exponential of the firm's own), which leaves its law exact. `dip` is the segment's uniform, and
-    `market_share` the market's share of the step's variance, which is the correlation of two firms' bridges.
+    shared + scale * (a unit exponential of the firm's own), which leaves its law exact. `dip` is the segment's
+    uniform. `market_share` is the market's share of the step's variance, and so the correlation of two firms' bridges.
     """
     # Two firms' depths then have the correlation 1 - scale**2.
     scale = root(larger((ONE - market_share) * (ONE + _CONVEXITY * market_share), float32(1e-6)))
@@ -67,7 +68,7 @@ def touch_chance(exponent: Single, shared: Single, sharpness: Single) -> Single:
 def absorption(
     mean: Single, deviation: Single, rate: Single, shared: Single, sharpness: Single
 ) -> tuple[Single, Single, Single]:
-    """For a step that ends at a normal distance: the chance of default, and the end's first two moments over that event.
+    """For a step that ends at a normal distance: the chance of default, and the end's two moments over that event.
 
     A bridge to that end has the `touch_chance` of rate * end.
     """

@@ -35,10 +35,10 @@ class Engine(Protocol):
     catastrophe_cost: float  # the work on a path with a catastrophe, over that on one without
     resolution: Resolution
     grid: Grid
-    sample: Any  # its own discrete choices, which a neighbouring run's engine is handed
+    choices: Any  # its own discrete ones, which a neighbouring run's engine is handed
 
     def prepare(self, law: MarketLaw, strata: Records, like: Any) -> None:
-        """Learn what it needs from pilot paths. `like` is a neighbouring run's `sample`, or None."""
+        """Learn what it needs from pilot paths. `like` is a neighbouring run's `choices`, or None."""
 
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
         """Each replicate's history. Also fills the outcomes."""

@@ -78,7 +78,7 @@ def take_fingerprint(sampler: Sampler) -> Fingerprint:
         tallies.append(probe(range(number, number + 1)))
     batches = design.batches(range(2))
     tilts = [design.strata["shift"].view("i4"), batches["scrambling"]] if sampler.stratified else []
-    tilts += [np.array([engine.sample.exact, *engine.sample.representatives])] if engine.sample else []
+    tilts += [np.array([engine.choices.exact, *engine.choices.representatives])] if engine.choices else []
     return Fingerprint(
         kernels=kernels_digest(),
         platform=_platform(),
@@ -113,7 +113,7 @@ def _affordable(sampler: Sampler) -> Sampler:
     if (
         firm_steps <= _MOST_FIRM_STEPS
         and (engine.name == "direct" or len(run.pool) <= _MOST_GROUPS)
-        and not engine.sample
+        and not engine.choices
     ):
         return copy.copy(sampler)
     groups = run.pool[:: -(-len(run.pool) // _MOST_GROUPS)]

@@ -56,7 +56,7 @@ class Layout(NamedTuple):
     resolution: Resolution
     design: Design
     events: EventLaw  # for which the design was made
-    sample: Any = None  # the engine's own
+    choices: Any = None  # the engine's own
 
 
 class Sampler:
@@ -83,13 +83,13 @@ class Sampler:
         if like:
             self.design = like.design.moved(like.events, self.law.events)
             self.law = self.law._replace(events=timed_like(self.law.events, like.events))
-            self.engine.prepare(self.law, self.design.strata, like.sample)
+            self.engine.prepare(self.law, self.design.strata, like.choices)
         else:
             self.design = self._stratify() if stratified else plain_design()
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.engine.name, self.engine.resolution, self.design, self.law.events, self.engine.sample)
+        return Layout(self.engine.name, self.engine.resolution, self.design, self.law.events, self.engine.choices)
 
     @property
     def fewest_blocks(self) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sim.arrays import Ints, Records, Singles
-from sim.compilation.alignment import lined_zeros
+from sim.compilation.alignment import lined_singles
 from sim.compilation.jit import kernel
 from sim.errors import PricingError, argument
 from sim.models.steps import as_curve
@@ -26,8 +26,7 @@ def firms_on(chains: Chains, grid: Grid, observed: Ints) -> Kinds:
 
 def empty_chances(kinds: Kinds, count: int) -> Singles:
     """[observation, kind, outcome, lane]"""
-    shape = kinds.observation.max() + 1, count, 2, LANES
-    return lined_zeros(int(np.prod(shape)), np.dtype(np.float32)).reshape(shape)  # type: ignore[no-any-return]
+    return lined_singles(kinds.observation.max() + 1, count, 2, LANES)
 
 
 def chances_on(chains: Chains, kinds: Kinds, segments: Records, chosen: Ints | None = None) -> Singles:

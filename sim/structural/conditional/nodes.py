@@ -9,10 +9,8 @@ digits in single precision.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sim.arrays import Singles
-from sim.compilation.alignment import lined_zeros
+from sim.compilation.alignment import lined_singles
 from sim.compilation.jit import inline
 from sim.compilation.vectors import WIDTH, Vector, any_of, filled, floor, load, magnitude, store, where
 from sim.montecarlo.elementary import ONE, ZERO, smaller
@@ -31,7 +29,7 @@ class Law(NamedTuple):
 
 
 def empty_rows(nodes: int) -> Singles:
-    return lined_zeros(2 * WIDTH * (nodes + PAD), np.dtype(np.float32))
+    return lined_singles(2 * WIDTH * (nodes + PAD))
 
 
 @inline
@@ -143,5 +141,5 @@ def below_barrier(law: Law, node: int, phase: Vector) -> Vector:
 
 @inline
 def cut_moment(law: Law, node: int, phase: Vector) -> Vector:
-    """What the nodes above such a cut lack of the law's first moment about it, by the formula of Euler and Maclaurin."""
+    """What the nodes above such a cut lack of the first moment about it, by Euler and Maclaurin's formula."""
     return 0.5 * (at(law, node) - at(law, node - 2)) * 0.5 * (phase * (phase - 1) + 1 / 6)

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from sim.analytic.loss.recursion import build_lattice
 from sim.arrays import Floats, Ints, Singles
-from sim.compilation.alignment import lined_zeros
-from sim.compilation.jit import inline, routine
+from sim.compilation.alignment import lined_singles
+from sim.compilation.jit import inline, kernel, routine
 from sim.compilation.vectors import WIDTH, Vector, any_of, filled, load, store
 from sim.contracts.legs import LOSS, WRITE_DOWN
 from sim.montecarlo.elementary import larger, smaller
-from sim.montecarlo.watch import HALT
+from sim.montecarlo.watch import HALT, watched
 from sim.quoting import ROUNDING
 from sim.structural.conditional.passage import CATASTROPHIC, ORDINARY
 
@@ -65,7 +65,7 @@ def _total(names: ArrayLike, sizes: Floats, bounds: Floats) -> Total:
 def empty_law(pool: Pool) -> Singles:
     """Working space. The routines expect zeros and leave them. Point 0 is in the middle, so no shift needs a test."""
     points = max(total.points for total in (*pool.losses, *pool.recoveries)) + 2
-    return lined_zeros(2 * WIDTH * points, np.dtype(np.float32))
+    return lined_singles(2 * WIDTH * points)
 
 
 class Binning(NamedTuple):
@@ -74,6 +74,19 @@ class Binning(NamedTuple):
     levels: Floats  # empty where none is wanted
     step: float
     weights: Floats  # [lane]
+
+
+def curves_of(pool: Pool, chances: Singles) -> Singles:
+    """`layer_curves` for a caller in Python, on any multiple of WIDTH lanes."""
+    curves = np.zeros((len(pool.losses[0].layers), 2, chances.shape[-1]), np.float32)
+    with watched("tables of losses", 0) as progress:
+        _curves_of(pool, chances, empty_law(pool), curves, Binning(np.empty(0), 1.0, np.empty(0)), progress)
+    return curves
+
+
+@kernel
+def _curves_of(pool: Pool, chances: Singles, law: Singles, curves: Singles, binning: Binning, progress: Ints) -> None:
+    layer_curves(pool, chances, law, curves, binning, progress)
 
 
 @routine

@@ -71,7 +71,7 @@ def direct_resolution(run: StructuralRun) -> Resolution:
 class DirectEngine:
     name = "direct"
     catastrophe_cost = 1.0  # a path is the same work with one or without
-    sample = None
+    choices = None
 
     def __init__(self, run: StructuralRun, legs: Legs, resolution: Resolution, cells: Ints, loss_step: float) -> None:
         self.resolution = resolution

@@ -72,7 +72,7 @@ class CommonNumbers:
         sampler = self._sampler(run, index_only, "none")
         design = sampler.design
         batches = design.batches(range(-(-paths // design.block_paths)))
-        values = sampler.sample(design.strata, batches, self._seed).values.mean(axis=0)
+        values = sampler.sample(design.strata, batches, self._seed, pilot=True).values.mean(axis=0)
         return [quote(row, legs, np.zeros((3, 3))) for row, legs in zip(sampler.legs.rows, values, strict=True)]
 
     def thin(self, run: StructuralRun, replicates: int) -> Floats:
