@@ -29,26 +29,30 @@ from sim.structural.paths.time_grid import build_grid, default_steps_per_year, m
 from sim.structural.sampler import Sampler
 
 # Choices of time against the estimate's noise. Each batch is dealt into parts, whose scatter gives that noise.
-_FIRMS, _BATCHES, _PARTS = 3, 12, 8
+_FIRMS, _BATCHES, _PARTS = 3, 12, 16
 _MOST_STEPS = 24  # a year, in the pilot of the direct engine, whose bias is then scaled to its step
-# Measured: the shares that the bridge's tilt and its shared depth leave, rounded up. docs/reference/numerics.md has how.
-_LEFT_BY_TILT, _LEFT_BY_DIPS = 0.1, 0.15
+# Measured against finer runs, and rounded up: the shares of their own effect that the bridge's tilt and its shared
+# depth leave, and the nodes' mean error over the pilot's noise in it.
+_LEFT_BY_TILT, _LEFT_BY_DIPS, _LEFT_BY_NODES = 0.1, 0.15, 0.25
+_STANDS_OUT = 3.0  # standard errors, beyond which the pilot's own mean of that error counts
 _WIDER_NODES = 0.75  # the pilot's other nodes are those of this share of the steps
 # Where the pilot cannot run: a spread's relative bias at the default step. Measured on ratchets and rounded up.
 _BOUND = 0.003
 
 
 class Bias(NamedTuple):
-    """Each cause's effect on the legs in each part of the pilot, [cause, part, contract, leg]."""
+    """The effects of the shared dips, the tilt and wider nodes in each part of the pilot, [cause, part, contract, leg]."""
 
     effects: Floats
     legs: Floats  # the pilot's own, [contract, leg]
 
     def at(self, contract: int, coupon: float) -> float:
-        """In protection less coupon times annuity. An effect counts for as much as it stands out of its noise."""
-        effects = self.effects[:, :, contract, PROTECTION] - coupon * self.effects[:, :, contract, ANNUITY]
-        noise = effects.var(axis=1, ddof=1) / effects.shape[1]
-        return float(np.sqrt(np.maximum(effects.mean(axis=1) ** 2 - noise, 0)).sum())
+        """In protection less coupon times annuity."""
+        dips, tilt, nodes = self.effects[:, :, contract, PROTECTION] - coupon * self.effects[:, :, contract, ANNUITY]
+        # The nodes' error changes sign from path to path, so its mean is mostly hidden in the pilot's noise.
+        noise = nodes.var(ddof=1) / len(nodes)
+        from_nodes = np.sqrt(max(nodes.mean() ** 2 - _STANDS_OUT**2 * noise, _LEFT_BY_NODES**2 * noise))
+        return float(_LEFT_BY_DIPS * abs(dips.mean()) + _LEFT_BY_TILT * abs(tilt.mean()) + from_nodes)
 
 
 class RemainingBias:
@@ -124,11 +128,7 @@ def _measure(run: StructuralRun, sampler: Sampler) -> Bias | None:
     recovery = float(run.name_weights @ [group.names * group.recovery for group in run.pool])
     drawn, other_dips, between, no_tilt, other_nodes = _legs(legs, weights, layer_losses(run, recovery))
     # The dips add variance to the chance. Two draws' mean keeps half of it, and so half of its effect.
-    effects = [
-        _LEFT_BY_DIPS * (drawn + other_dips - 2 * between),
-        _LEFT_BY_TILT * (no_tilt - drawn),
-        other_nodes - drawn,
-    ]
+    effects = [drawn + other_dips - 2 * between, drawn - no_tilt, other_nodes - drawn]
     return Bias(scale * np.array(effects), drawn.mean(axis=0))
 
 

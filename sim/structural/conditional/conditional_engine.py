@@ -138,9 +138,8 @@ def _different(
             take_path(correction, n, segments, weights, lane, waiting)
             waiting, longest = waiting + 1, max(longest, len(segments))
             if waiting == LANES:
-                if not _add_exact(
-                    plan, scratch, correction.segments[:longest], correction.weights, sums, paths.progress
-                ):
+                taken = correction.segments[:longest]
+                if not _add_exact(plan, scratch, taken, correction.weights, sums, paths.progress):
                     return False
                 waiting = longest = 0
         for kind in stand_in.kinds:
