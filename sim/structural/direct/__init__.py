@@ -9,5 +9,5 @@
     direct_engine.py    `_list_defaults`: a default -> its loss and recovery
     ledger.py           `post_path`: those losses -> the layers' losses, which the legs take
 
-tests/sim/structural/twins/direct.py is the same in plain NumPy, but for stepwise.py.
+tests/sim/structural/twins/direct.py and stepwise.py are the same in plain NumPy.
 """

@@ -16,7 +16,7 @@ from sim.structural.paths.scenario import CATASTROPHE, JUMP, LANES, NODE
 from sim.structural.sampler import Sampler
 from sim.structural.trace import trace_paths
 from tests.runs import build_run, factor, firms
-from tests.sim.structural.twins import conditional, direct, fine_grid
+from tests.sim.structural.twins import conditional, direct, fine_grid, stepwise
 from tests.sim.structural.twins.model import Firm, Segment
 
 ENDINGS = {NODE: "step", JUMP: "market jump", CATASTROPHE: "catastrophe"}
@@ -38,6 +38,11 @@ GROUPS = {
     "near the barrier": firms(0.25, names=4, beta=1.8, volatility=0.3, recovery=0.25, notional=2),
     "own jumps up": firms(0.5, names=2, beta=-0.5, recovery=0.7, jump_log_size=0.3, jump_intensity=0.5),
 }
+VARIANTS = {
+    "ratchet": GROUPS["near the barrier"] | {"ratchet": 0.2},
+    "industries": GROUPS["own jumps down"] | {"industry_size": 3, "industry_correlation": 0.4},
+    "both": GROUPS["own jumps up"] | {"ratchet": 0.1, "industry_size": 2, "industry_correlation": 0.7},
+}
 TRANCHES = [(0, 0.1), (0.1, 0.3), (0.3, 0.8), (0.8, 1)]
 
 
@@ -47,7 +52,11 @@ class Batch:
     def __init__(self, engine, *groups, steps_per_year=12, **settings):
         terms = {"market": MARKET, "maturities": (1.5,), "tranches": TRANCHES, "seed": SEED}
         self.run = build_run(
-            *(GROUPS[name] for name in groups), engine=engine, steps_per_year=steps_per_year, **terms, **settings
+            *((GROUPS | VARIANTS)[name] for name in groups),
+            engine=engine,
+            steps_per_year=steps_per_year,
+            **terms,
+            **settings,
         )
         self.sampler = sampler = Sampler(self.run)
         self.engine, self.layers, self.outcomes = sampler.engine, self.run.contracts.layers, sampler._empty(1)
@@ -144,14 +153,28 @@ def test_the_conditional_scheme_tends_to_the_solution_on_a_fine_grid(steps_per_y
     assert np.sqrt(np.mean(errors**2, axis=(0, 1))).max() < 0.006 * math.sqrt(12 / steps_per_year)
 
 
-def test_the_direct_kernel_has_its_twins_defaults_and_losses():
+def stride_fates(batch, pool, path, draw):
+    last_steps = set(stride_ends(batch.engine.grid))
+    return (direct.default(firm, n, path, last_steps, draw) for n, firm in enumerate(pool))
+
+
+def stepwise_fates(batch, pool, path, draw):
+    members = [(group, n) for group in batch.run.pool for n in range(group.names)]
+    industries = np.cumsum([n % (group.industry_size or 1) == 0 for group, n in members]) - 1
+    for n, (firm, (group, _)) in enumerate(zip(pool, members, strict=True)):
+        yield stepwise.default(firm, group.cap, group.industry_share, n, int(industries[n]), path, draw)
+
+
+@pytest.mark.parametrize(
+    ("groups", "twin"), [(GROUPS, stride_fates), (VARIANTS, stepwise_fates)], ids=["strides", "stepwise"]
+)
+def test_the_direct_kernel_has_its_twins_defaults_and_losses(groups, twin):
     """Traces show each default, and the pricing kernel the paths' mean. Its normals are good to 3e-6."""
-    batch = Batch("direct", *GROUPS, trace=LANES)
+    batch = Batch("direct", *groups, trace=LANES)
     pool = [firm for firm, names in batch.groups for _ in range(names)]
-    last_steps, legs, histories, causes = set(stride_ends(batch.engine.grid)), batch.sampler.legs, [], []
+    legs, histories, causes = batch.sampler.legs, [], []
     for number, trace in enumerate(trace_paths(batch.run, legs, batch.engine.resolution)):
-        draw = cache(partial(direct.philox, SEED, number))
-        fates = (direct.default(firm, n, batch.market_paths[number], last_steps, draw) for n, firm in enumerate(pool))
+        fates = twin(batch, pool, batch.market_paths[number], cache(partial(direct.philox, SEED, number)))
         expected = {n: fate for n, fate in enumerate(fates) if fate}
         assert dict(zip(trace.default_firm, trace.default_cause, strict=True)) == {n: f[1] for n, f in expected.items()}
         assert trace.default_time == pytest.approx([expected[n][0] for n in trace.default_firm], abs=1e-5)

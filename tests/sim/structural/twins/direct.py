@@ -53,9 +53,9 @@ def strides(path, last_steps):
             stride = []
 
 
-def touches(start, end, variance, tilt, depth):
-    """Whether a bridge touches the barrier, given a unit exponential."""
-    return 2 * start * end <= depth * min(max(variance - tilt * (start + end) / 4, variance / 2), 2 * variance)
+def local_variance(start, end, variance, tilt):
+    """The variance that a bridge meets on its way to the barrier."""
+    return min(max(variance - tilt * (start + end) / 4, variance / 2), 2 * variance)
 
 
 def touch_share(start, end, variance, z, u):
@@ -89,7 +89,7 @@ def default(firm, number, path, last_steps, draw):
                 jumps = clock < intensity * left
                 share = clock / (intensity * left) if jumps else 1.0
                 piece = move * share + math.sqrt(variance * share * (1 - share)) * z
-                if touches(x, x + piece, variance * share, tilt * share, exponential(test)):
+                if 2 * x * (x + piece) <= exponential(test) * share * local_variance(x, x + piece, variance, tilt):
                     when = share * touch_share(x, x + piece, variance * share, touch_z, uniform(words[-1]))
                     return time + when * left, "diffusion"
                 x, time = x + piece, time + share * left
