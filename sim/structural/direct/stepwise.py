@@ -135,11 +135,14 @@ def _move(terms: Record, variants: Record, firms: Record, marks: Record, now: Re
         move += terms["volatility"][i] * root * now["normal"][i]
         # The barrier may be reached from the start, or by a fall from the cap.
         near = smaller(start * (start + move), cap * (cap + move)) <= _CLOSE * _variance(terms, now, i)[0]
+        firms["start"][i], firms["distance"][i], marks["marked"][i] = start, start + move, near
+    # The clocks have a loop of their own: one that writes to `now` and reads its scalars does not vectorise.
+    for i in range(terms["size"]):
         exposure, share = terms["intensity"][i] * length, variants["correlation"][i]
         own, shared = firms["clock"][i] - (ONE - share) * exposure, now["industry_clock"][i] - share * exposure
-        firms["start"][i], firms["distance"][i] = start, start + move
         firms["clock"][i], now["industry_clock"][i] = own, shared
-        marks["marked"][i] = (near | (own < ZERO) | (shared < ZERO)) & (start < HALF * GONE)
+        eventful = (marks["marked"][i] != 0) | (own < ZERO) | (shared < ZERO)
+        marks["marked"][i] = eventful & (firms["start"][i] < HALF * GONE)
 
 
 @routine
