@@ -7,11 +7,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-from sim.structural.conditional.conditional_engine import _simulate
+from sim.contracts.legs import END
+from sim.structural.conditional.firm_chances import chances_on
+from sim.structural.conditional.pool_loss import curves_of
 from sim.structural.direct.firm_paths import CAUSES
 from sim.structural.direct.stride import stride_ends
 from sim.structural.engine import Paths
 from sim.structural.paths.market_paths import market_batch
+from sim.structural.paths.pilot import pilot_paths
 from sim.structural.paths.scenario import CATASTROPHE, JUMP, LANES, NODE
 from sim.structural.sampler import Sampler
 from sim.structural.trace import trace_paths
@@ -88,13 +91,10 @@ def firm_of(group, total):
     return Firm(distance, *dynamics, *steps, group.recovery, group.notional / total)
 
 
-def conditional_kernel(batch, lane):
-    """The chances, [observation, lane, group, cause], and the curves of one path, which takes all the weight."""
-    scratch, curves = batch.engine.scratch(), np.zeros((1, len(batch.layers), 2, len(batch.engine.times)))
-    batch.paths.market.inputs[0]["weight"] = np.arange(LANES) == lane
-    drawn = max(map(len, batch.market_paths))
-    assert _simulate(batch.paths, batch.engine.plan, scratch, batch.outcomes, curves, 0, drawn) == (1, 0)
-    return scratch.chances, curves[0]
+def kernel_chances(batch):
+    """[observation, lane, group, cause]"""
+    segments = batch.paths.market.segments[: max(map(len, batch.market_paths))]
+    return np.moveaxis(chances_on(batch.engine._chains, batch.engine.plan.kinds, segments), -1, 1)
 
 
 @cache
@@ -104,7 +104,7 @@ def conditional_batch(*groups):
 
 def test_the_conditional_kernel_gives_each_firm_its_twins_chances():
     batch = conditional_batch(*GROUPS)
-    found, observed = conditional_kernel(batch, 0)[0], batch.engine.plan.observation >= 0
+    found, observed = kernel_chances(batch), batch.engine.plan.kinds.observation >= 0
     for g, (firm, _) in enumerate(batch.groups):
         twin = [conditional.default_chances(firm, path, 12, batch.engine.grid.level) for path in batch.market_paths]
         expected = np.transpose(twin, (1, 0, 2))[observed]
@@ -113,17 +113,26 @@ def test_the_conditional_kernel_gives_each_firm_its_twins_chances():
         np.testing.assert_allclose(found[:, :, g], expected, rtol=0, atol=2e-5)
 
 
-@pytest.mark.parametrize(
-    ("groups", "tolerance"), [(tuple(GROUPS), 1e-8), (("own jumps down",), 1e-6)], ids=["recursion", "table"]
-)
-def test_the_conditional_kernel_turns_chances_into_its_twins_losses(groups, tolerance):
-    """The recursion drops chances below 1e-10, some dozens of times. The table is linear over 5e-4 of a chance."""
+def twin_curves(batch, chances):
+    return [
+        conditional.expected_curves(batch.groups, each.astype(float), STRUCK_RECOVERY, batch.layers) for each in chances
+    ]
+
+
+def test_the_recursion_turns_each_paths_chances_into_its_twins_losses():
+    """Twelve names are added in single precision, which rounds to 6e-8 in each operation."""
+    batch = conditional_batch(*GROUPS)
+    for chances in kernel_chances(batch)[[2, -4, -1]]:
+        found = curves_of(batch.engine.plan.pool, np.ascontiguousarray(np.moveaxis(chances, 0, -1)))
+        np.testing.assert_allclose(np.moveaxis(found, -1, 0), twin_curves(batch, chances), rtol=0, atol=2e-6)
+
+
+@pytest.mark.parametrize("groups", [tuple(GROUPS), ("own jumps down",)], ids=["different names", "equal names"])
+def test_the_conditional_engine_gives_the_mean_of_its_twins_losses(groups):
+    """For equal names, the table is linear over 5e-4 of a chance."""
     batch = conditional_batch(*groups)
-    for lane in range(LANES):
-        chances, curves = conditional_kernel(batch, lane)
-        for n in (len(chances) // 2, -2, -1):
-            expected = conditional.expected_curves(batch.groups, chances[n, lane], STRUCK_RECOVERY, batch.layers)
-            np.testing.assert_allclose(curves[..., n], expected, rtol=0, atol=tolerance)
+    expected = np.mean(twin_curves(batch, kernel_chances(batch)[-1]), axis=0)
+    np.testing.assert_allclose(batch.history[:, :, END, -1], expected, rtol=0, atol=1e-6)
 
 
 def scheme_errors(steps_per_year, paths, own_jumps):
@@ -190,12 +199,7 @@ def test_a_catastrophe_takes_no_credit_for_earlier_defaults():
     market = MARKET | {"catastrophe": {"intensity": 0.5, "log_size": -0.3}}
     doomed = firms(0.3, names=1, beta=1.5, volatility=0.1, jump_intensity=0.05)
     sampler = Sampler(build_run(doomed, market=market, maturities=(3,), engine="conditional", steps_per_year=12))
-    engine, design, controls, outcomes = sampler.engine, sampler.design, sampler.controls, sampler._empty(16)
-    scratch, curves = engine.scratch(), np.zeros((16, 1, 2, len(engine.times)))
-    scratch = scratch._replace(rows=scratch.rows.repeat(4), spare=scratch.spare.repeat(4))
-    rest = market_batch(sampler.law), controls.splines, controls.tallies(), np.zeros(3, int)
-    for number in range(300):
-        paths = Paths(1, sampler.law, design.strata, design.batches(range(number, number + 1))[:1], *rest)
-        assert _simulate(paths, engine.plan, scratch, outcomes, curves, 0, 0) == (1, 0)
-        struck, survivors = np.diff(scratch.chances[..., 1], axis=0), 1 - scratch.chances[:-1].sum(axis=-1)
+    for segments, _ in pilot_paths(sampler.law, sampler.design.strata, 300):
+        chances = chances_on(sampler.engine._chains, sampler.engine.plan.kinds, segments)[:, 0]
+        struck, survivors = np.diff(chances[:, 1], axis=0), 1 - chances[:-1].sum(axis=1)
         assert (struck - survivors).max() < 0.05  # above the nodes' largest error on one path

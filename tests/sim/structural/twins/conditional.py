@@ -22,10 +22,6 @@ def with_lowest(mass, first, second):
     return mass + first * (NODES == 0) + second * (NODES == 1)
 
 
-def bernoulli(phase):
-    return (phase**2 - phase + 1 / 6) / 2
-
-
 def below(mass, node, phase):
     """The chance of lying below `node` whole spacings, for a law that is smooth there."""
     lower, middle, upper = (1 - mass[node + k <= NODES].sum() for k in (-1, 0, 1))
@@ -38,28 +34,34 @@ def jump_chances(exposure):
     return exposure - 2 * twice, twice
 
 
-def diffuse(mass, phase, move, own, debt, variance, tilt, shortfall):
-    """One segment for a law that has already moved with the nodes. Returns the new law, and its unsampled mass."""
+def cut_moment(mass, node, phase):
+    """What the nodes above a cut at `node` whole spacings lack of the first moment about it."""
+    return mass[(node - 1 == NODES) | (node == NODES)].sum() / 2 * (phase**2 - phase + 1 / 6) / 2
+
+
+def diffuse(mass, phase, move, own, debt, variance, tilt, shared, scale, lacking):
+    """One segment for a law that has already moved with the nodes. Returns the new law, and the chance of default."""
     mean, deviation, a = NODES + phase, np.sqrt(own), own - debt
     near, far = a * (4 - 3 * a) / 6, a * (3 * a - 1) / 24
     spread = np.convolve(mass, [far, near, 1 - 2 * near - 2 * far, near, far], "same")
-    start = np.maximum(mean - move, 0)
-    rough = spread * -np.expm1(-2 / variance * (start + deviation / 2) * np.maximum(mean, 0))
+    start, end = np.maximum(mean - move, 0), np.maximum(mean, 0)
+    touch = np.exp(-np.maximum(2 / variance * (start + deviation / 2) * end - shared, 0) / scale)
 
-    # The survivors' exact mass and moment, where the end is normal and a bridge to it touches by exp(-rate * end).
-    local = variance - tilt * (start + np.maximum(mean - start, 0) + deviation / 2) / 4
-    rate = 2 * start / np.clip(local, variance / 2, 2 * variance)
-    mirrored = mean - rate * own
-    touched = np.exp(-rate * (mean + mirrored) / 2 + log_ndtr(mirrored / deviation))
-    survivors = mass @ (ndtr(mean / deviation) - touched)
-    moment = mass @ (mean * ndtr(mean / deviation) - mirrored * touched) + shortfall
-    law = with_lowest(rough, survivors - rough.sum(), 0)
-    law = with_lowest(law, law @ mean - moment, moment - law @ mean)
+    # The defaults' exact mass and moments. The end is normal, and a bridge to it touches surely below `sure`.
+    rate = np.maximum(2 * start / np.clip(variance - tilt * (start + end) / 4, variance / 2, 2 * variance), 1e-9)
+    sure, drop = np.minimum(shared / rate, 1e4), rate / scale * own
+    z, mirrored = (mean - sure) / deviation, mean - drop
+    under = ndtr(-z)
+    touched = np.exp(-rate / scale * (mean - sure - drop / 2) + log_ndtr(z - drop / deviation))
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    first = mass @ (mean * under + mirrored * touched) - lacking
+    second = mass @ ((mean**2 + own) * under + (mirrored**2 + own) * touched - drop * deviation * density)
 
-    # From masses back to samples of a density, keeping the moment.
-    share, renewed = bernoulli(phase), min(3 * own, 1)
-    slope = (law[ZERO] + 0.3 * law[ZERO + 1]) / (phase + 0.3 * (1 + phase) + renewed * share * (1 + 0.7 * phase))
-    return with_lowest(law, -renewed * slope * share * (1 + phase), renewed * slope * share * phase), slope * share
+    # Give back what the rough bridge takes beyond those moments.
+    shape, powers = end * (touch + 1e-3 * (NODES < 3)), np.array([mean, mean**2])
+    bases = np.array([shape, shape * mean])
+    correction = np.linalg.solve(powers @ bases.T, powers @ (spread * touch) - [first, second]) @ bases
+    return spread * (1 - touch) + correction, 1 - mass @ (1 - under - touched)
 
 
 def placed(position):
@@ -75,6 +77,7 @@ def default_chances(firm, path, steps_per_year, levels):
     level, spacing, jump = levels[0], spacing / 2 ** levels[0], jump * 2 ** levels[0]
     node, phase = placed(firm.distance / spacing)
     mass, half, struck, chances = np.where(node == NODES, 1.0, 0.0), 0.0, 0.0, []
+    unheld = lacking = 0.0
     for n, segment in enumerate(path):
         debt = 0.0
         if levels[min(n, len(levels) - 1)] < level:  # merge the nodes in pairs, and put back the mean
@@ -86,16 +89,17 @@ def default_chances(firm, path, steps_per_year, levels):
         # Own jumps, for the second half of the last segment and the first half of this one.
         earlier, half = half, firm.intensity(segment) * segment.length / 2
         once, twice = jump_chances(earlier + half)
-        shortfall = once * mass[(jump - 1 == NODES) | (jump == NODES)].sum() / 2 * bernoulli(phase) * (jump > 0)
+        lacking += once * cut_moment(mass, jump, phase) * (jump > 0)
         mass = ((1 - once - twice) * mass + once * moved(mass, -jump) + twice * moved(mass, -2 * jump)) * (NODES >= 0)
 
         move, variance = firm.mean_move(segment) / spacing, firm.variance(segment) / spacing**2
         nodes, phase = placed(phase + move)
         own, tilt = firm.sigma**2 * segment.length / spacing**2, firm.tilt(segment) / spacing
-        mass, unsampled = diffuse(moved(mass, nodes) * (NODES >= -2), phase, move, own, debt, variance, tilt, shortfall)
+        mass = moved(mass, nodes) * (NODES >= -2)
+        mass, total = diffuse(mass, phase, move, own, debt, variance, tilt, *firm.split_depth(segment), lacking)
 
-        dead = 1 - mass.sum()
-        total = dead - unsampled
+        dead, total = 1 - mass.sum(), total + max(1 - 3 * own, 0) * unheld
+        unheld, lacking = total - dead, 0.0
         if jump > 0:  # the second half's own jumps, and the firms that they leave so near the barrier that they touch
             once, twice = jump_chances(half)
             total += once * (below(mass, jump, phase) - dead) + twice * mass[2 * jump > NODES].sum()
@@ -111,7 +115,7 @@ def default_chances(firm, path, steps_per_year, levels):
         if segment.ending == "catastrophe":
             fallen, pending = below(mass, 0, phase), np.clip((total - dead) / max(1 - dead, 1e-30), -1, 1)
             struck += max(min(fallen, 1) + pending * (1 - fallen) - total, 0)
-        mass = mass * (NODES >= 0)
+        mass, lacking = mass * (NODES >= 0), cut_moment(mass, 0, phase) * (nodes < 0)
     return np.array(chances)
 
 

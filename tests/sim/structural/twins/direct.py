@@ -83,13 +83,14 @@ def default(firm, number, path, last_steps, draw):
 
         for segment, noise, test in zip(stride, noises, words[8:], strict=False):
             move, variance, tilt = firm.mean_move(segment) + noise, firm.variance(segment), firm.tilt(segment)
-            intensity = firm.intensity(segment)
+            intensity, (shared, scale) = firm.intensity(segment), firm.split_depth(segment)
+            depth = shared + scale * exponential(test)
             while True:  # from one own jump to the next, and then to the segment's end
                 left = segment.end - time
                 jumps = clock < intensity * left
                 share = clock / (intensity * left) if jumps else 1.0
                 piece = move * share + math.sqrt(variance * share * (1 - share)) * z
-                if 2 * x * (x + piece) <= exponential(test) * share * local_variance(x, x + piece, variance, tilt):
+                if 2 * x * (x + piece) <= depth * share * local_variance(x, x + piece, variance, tilt):
                     when = share * touch_share(x, x + piece, variance * share, touch_z, uniform(words[-1]))
                     return time + when * left, "diffusion"
                 x, time = x + piece, time + share * left
@@ -97,7 +98,7 @@ def default(firm, number, path, last_steps, draw):
                     clock -= intensity * left
                     break
                 wait, bend, test, _ = next(further)
-                x, clock, z = x + firm.jump_size, exponential(wait), normal(bend)
+                x, clock, z, depth = x + firm.jump_size, exponential(wait), normal(bend), exponential(test)
                 if x <= 0:
                     return time, "own jump"
                 move, variance, tilt = move - piece, variance * (1 - share), tilt * (1 - share)

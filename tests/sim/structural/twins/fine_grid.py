@@ -31,10 +31,12 @@ def diffuse(mass, firm, segment):
     density = np.exp(-((WIDTH * np.arange(-reach, reach + 1) - move) ** 2) / (2 * own))
     density /= density.sum()
     # Beyond these cells a bridge touches with a chance under exp(-18).
-    near = np.arange(int(np.sqrt(9 * variance) / WIDTH) + reach)
+    shared, scale = firm.split_depth(segment)
+    near = np.arange(int(np.sqrt((9 * scale + shared / 2) * 2 * variance) / WIDTH) + reach)
     start, end = near[:, None], near[None, :]
     local = np.clip(variance - firm.tilt(segment) * (X[start] + X[end]) / 4, variance / 2, 2 * variance)
-    touching = np.pad(density, len(near))[end - start + reach + len(near)] * np.exp(-2 * X[start] * X[end] / local)
+    touching = np.pad(density, len(near))[end - start + reach + len(near)]
+    touching *= np.exp(-np.maximum(2 * X[start] * X[end] / local - shared, 0) / scale)
     return fftconvolve(mass, density, "same") - np.pad(mass[near] @ touching, (0, len(X) - len(near)))
 
 

@@ -17,6 +17,7 @@ class Segment(NamedTuple):
     shock: float
     variance: float
     skew: float
+    dip: float
 
 
 class Firm(NamedTuple):
@@ -43,6 +44,12 @@ class Firm(NamedTuple):
 
     def tilt(self, segment):
         return self.beta**3 * segment.skew * segment.length / self.variance(segment)
+
+    def split_depth(self, segment):
+        """A bridge's depth is shared + scale * (a unit exponential of the firm's own)."""
+        share = self.beta**2 * segment.variance / self.variance(segment)
+        scale = np.sqrt((1 - share) * (1 + 0.223 * share))
+        return np.log(max((1 - scale) / (segment.dip if self.beta > 0 else 1 - segment.dip), 1)), scale
 
     def market_jump(self, segment):
         if segment.ending == "catastrophe":
