@@ -8,7 +8,9 @@ from sim.montecarlo.elementary import larger, smaller
 from sim.structural.barrier import absorption, crossing_rate, touch_chance
 from sim.structural.conditional.nodes import Law, held, put, put_dead, spread, stencil
 
-_FLOOR = 1e-3  # a choice, far above the rounding of a single and far below the chance of a touch that matters
+_FLOOR = 5e-3  # a choice, far above the rounding of a single and far below the chance of a touch that matters
+# Derived: by Euler and Maclaurin, the samples' sum is off by up to 1 / 12 of the density's slope at the barrier.
+_UNSAMPLED = 0.1
 # A choice that saves work: the bridge is tested where its chance is over exp(-_REMOTE).
 _REMOTE = 10.0
 
@@ -24,61 +26,115 @@ class Bridge(NamedTuple):
     sharpness: Vector  # 1 over the scale of the firm's own
 
 
+class Moments(NamedTuple):
+    """Sums over nodes of a mass, times no power of the distance, the first and the second."""
+
+    mass: Vector
+    first: Vector
+    second: Vector
+
+
 @inline
 def diffuse(before: Law, phase: Vector, bridge: Bridge, debt: float, lacking: Vector) -> tuple[Law, Vector]:
     """From a law that has moved with the nodes, to that at the segment's end and the chance of default by then.
 
-    The bridge is first applied roughly, node by node. A correction then makes the first two moments of the survivors'
-    distance exact for the mass that began the segment. Without it they would swing by percents with the phase.
     `debt` is variance that the nodes have already, and `lacking` is first moment that they lack.
     """
-    move, deviation = bridge.move, root(bridge.own)
     near, far = stencil(bridge.own - debt)
-    after, dead = spread(before, near, far), held(before, -3)
-    # The root of end * (end - move) = product, with a margin of a deviation and a node.
-    exponent = bridge.shared + _REMOTE / bridge.sharpness
+    after, reach = spread(before, near, far), min(_reach(phase, bridge), before.top)
+    exact, crossed = _exact_defaults(before, phase, bridge, reach), _crossed(before, phase, near, far)
+    excess = Moments(crossed.mass - exact.mass, crossed.first - exact.first + lacking, crossed.second - exact.second)
+    dead = held(before, -3) + exact.mass
+    _absorb(after, before, phase, bridge, reach, excess)
+    return after, dead
+
+
+@inline
+def _reach(phase: Vector, bridge: Bridge) -> int:
+    """How many nodes feel the barrier: up to the root of start * end = product, and a deviation and a node more."""
+    exponent, move = bridge.shared + _REMOTE / bridge.sharpness, bridge.move
     even = root(0.5 * bridge.variance * exponent)
     product = exponent / crossing_rate(even, even, bridge.variance, bridge.tilt)
-    felt = 0.5 * move + root(0.25 * move * move + product) + deviation + 1 - phase
-    reach = min(max(int(greatest(smaller(felt, 1e9))), 3), before.top)
+    felt = 0.5 * move + root(0.25 * move * move + product) + root(bridge.own) + 1 - phase
+    return max(int(greatest(smaller(felt, 1e9))), 3)
 
-    # `first` and `second` are the moments that the nodes lose, less those that they should. The stencil's part:
-    a, b, c, d = _mass(before, -2), _mass(before, -1), _mass(before, 0), _mass(before, 1)
-    stay, first, second = 1 - 2 * (near + far), lacking, filled(0)
-    for depth, mass in enumerate(
-        (stay * b + near * (a + c) + far * d, stay * a + near * b + far * c, near * a + far * b, far * a)
-    ):
-        end = phase - (depth + 1)
-        first, second = first + mass * end, second + mass * end * end
 
-    for node in range(-2 if any_of(magnitude(a) > 0) else -1 if any_of(magnitude(b) > 0) else 0, reach):
-        mean, mass = node + phase, _mass(before, node)
-        start = larger(mean - move, 0)
+@inline
+def _exact_defaults(law: Law, phase: Vector, bridge: Bridge, reach: int) -> Moments:
+    """Of the ends of the firms that default in the segment, if the nodes' masses are points."""
+    total, deviation = Moments(filled(0), filled(0), filled(0)), root(bridge.own)
+    lowest = -2 if any_of(magnitude(_mass(law, -2)) > 0) else -1 if any_of(magnitude(_mass(law, -1)) > 0) else 0
+    for node in range(lowest, reach):
+        mean, mass = node + phase, _mass(law, node)
+        start = larger(mean - bridge.move, 0)
         # The tilt needs one end for all the paths that touch. It counts only where the firm's own noise is small.
         rate = start * crossing_rate(start, larger(mean, 0), bridge.variance, bridge.tilt)
         chance, end, square = absorption(mean, deviation, rate, bridge.shared, bridge.sharpness)
-        dead, first, second = dead + mass * chance, first - mass * end, second - mass * square
+        total = Moments(total.mass + mass * chance, total.first + mass * end, total.second + mass * square)
+    return total
 
-    # The rough bridge. `before` has served, so its rows take the chances of a touch.
-    rate, one, two, three = 2 / bridge.variance, filled(0), filled(0), filled(0)
+
+@inline
+def _crossed(law: Law, phase: Vector, near: Vector, far: Vector) -> Moments:
+    """Of what the stencil leaves on nodes -1 to -4."""
+    a, b, c, d, stay = _mass(law, -2), _mass(law, -1), _mass(law, 0), _mass(law, 1), 1 - 2 * (near + far)
+    masses = stay * b + near * (a + c) + far * d, stay * a + near * b + far * c, near * a + far * b, far * a
+    total = Moments(filled(0), filled(0), filled(0))
+    for depth, mass in enumerate(masses):
+        total = _plus(total, mass, phase - (depth + 1))
+    return total
+
+
+@inline
+def _absorb(law: Law, touches: Law, phase: Vector, bridge: Bridge, reach: int, excess: Moments) -> None:
+    """Apply the bridge roughly, node by node, and give back what the nodes have then lost in `excess` of the truth.
+
+    Without that the defaults would swing by percents with the phase. `touches` is working space.
+    """
+    rate, deviation = 2 / bridge.variance, root(bridge.own)
+    shape, third, fourth = Moments(filled(0), filled(0), filled(0)), filled(0), filled(0)
     for node in range(reach):
         end = node + phase
         # Half a deviation is a choice, which only shapes the survivors' law.
-        chance = touch_chance(rate * (larger(end - move, 0) + 0.5 * deviation) * end, bridge.shared, bridge.sharpness)
-        put(before, node, chance)
-        taken, weight = _mass(after, node) * chance * end, _shape(node, end, chance) * end
-        first, second = first + taken, second + taken * end
-        one, two, three = one + weight, two + weight * end, three + weight * end * end
+        exponent = rate * (larger(end - bridge.move, 0) + 0.5 * deviation) * end
+        chance = touch_chance(exponent, bridge.shared, bridge.sharpness)
+        put(touches, node, chance)
+        weight, square = _shape(node, chance), end * end
+        excess, shape = _plus(excess, _mass(law, node) * chance, end), _plus(shape, weight, end)
+        third, fourth = third + weight * square * end, fourth + weight * square * square
 
-    # The correction is its shape times the line that gives back both moments.
-    inverse, gone = 1 / (one * three - two * two), filled(0)
-    level, slope = inverse * (three * first - two * second), inverse * (one * second - two * first)
+    # What is given back is the shape times a parabola in the distance. These two terms of it restore both moments.
+    linear, quadratic = _solve(shape.second, third, fourth, excess.first, excess.second)
+    lowest = filled(0)
+    for node in range(2):
+        end, chance = node + phase, held(touches, node)
+        lowest = lowest + _mass(law, node) * (1 - chance) + _shape(node, chance) * end * (linear + quadratic * end)
+    # Samples of a density that rises from zero need not add up to its mass. A third term restores the rest of that.
+    missing = excess.mass - linear * shape.first - quadratic * shape.second
+    allowed = _UNSAMPLED * magnitude(lowest) / (1 + 2 * phase)
+    missing = missing - smaller(larger(missing, -allowed), allowed)
+    less_linear, less_quadratic = _solve(shape.second, third, fourth, shape.first, shape.second)
+    constant = missing / (shape.mass - less_linear * shape.first - less_quadratic * shape.second)
+    linear, quadratic = linear - constant * less_linear, quadratic - constant * less_quadratic
+
+    gone = filled(0)
     for node in range(reach - 1, -1, -1):
-        end, chance, mass = node + phase, held(before, node), _mass(after, node)
-        put(after, node, held(after, node) + gone)
-        gone = gone + mass * chance - _shape(node, end, chance) * (level + slope * end)
-    put_dead(after, held(after, -1) + gone)
-    return after, dead
+        end, chance, mass = node + phase, held(touches, node), _mass(law, node)
+        put(law, node, held(law, node) + gone)
+        gone = gone + mass * chance - _shape(node, chance) * (constant + end * (linear + quadratic * end))
+    put_dead(law, held(law, -1) + gone)
+
+
+@inline
+def _plus(total: Moments, mass: Vector, distance: Vector) -> Moments:
+    return Moments(total.mass + mass, total.first + mass * distance, total.second + mass * distance * distance)
+
+
+@inline
+def _solve(a: Vector, b: Vector, c: Vector, upper: Vector, lower: Vector) -> tuple[Vector, Vector]:
+    """With the matrix [[a, b], [b, c]]."""
+    inverse = 1 / (a * c - b * b)
+    return inverse * (c * upper - b * lower), inverse * (a * lower - b * upper)
 
 
 @inline
@@ -87,6 +143,6 @@ def _mass(law: Law, node: int) -> Vector:
 
 
 @inline
-def _shape(node: int, end: Vector, chance: Vector) -> Vector:
-    """The correction goes where the bridge is felt. Where it is not, the three lowest nodes take it."""
-    return end * (chance + _FLOOR * (node < 3))
+def _shape(node: int, chance: Vector) -> Vector:
+    """What is given back goes where the bridge is felt. Where it is not, the three lowest nodes take it."""
+    return chance + _FLOOR * (node < 3)

@@ -57,11 +57,13 @@ def diffuse(mass, phase, move, own, debt, variance, tilt, shared, scale, lacking
     first = mass @ (mean * under + mirrored * touched) - lacking
     second = mass @ ((mean**2 + own) * under + (mirrored**2 + own) * touched - drop * deviation * density)
 
-    # Give back what the rough bridge takes beyond those moments.
-    shape, powers = end * (touch + 1e-3 * (NODES < 3)), np.array([mean, mean**2])
-    bases = np.array([shape, shape * mean])
-    correction = np.linalg.solve(powers @ bases.T, powers @ (spread * touch) - [first, second]) @ bases
-    return spread * (1 - touch) + correction, 1 - mass @ (1 - under - touched)
+    # Give back what the rough bridge takes beyond those moments, and the mass too where samples cannot explain it.
+    dead, powers = 1 - mass @ (1 - under - touched), np.array([mean**0, mean, mean**2])
+    bases = powers * (touch + 5e-3 * (NODES < 3)) * (NODES >= 0)
+    gram, excess = powers @ bases.T, powers[1:] @ (spread * touch) - [first, second]
+    law = spread * (1 - touch) + np.linalg.solve(gram[1:, 1:], excess) @ bases[1:]
+    missing, allowed = 1 - dead - law.sum(), 0.1 * abs(law[ZERO] + law[ZERO + 1]) / (1 + 2 * phase)
+    return law + np.linalg.solve(gram, [missing - np.clip(missing, -allowed, allowed), 0, 0]) @ bases, dead
 
 
 def placed(position):
