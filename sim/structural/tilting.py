@@ -40,9 +40,9 @@ def tilted(run: StructuralRun, legs: Legs, grid: Grid, law: MarketLaw, strata: R
         # Each contract counts alike, in units of its own deviation.
         means = np.average(losses.reshape(len(losses), -1), axis=1, weights=weights.ravel())[:, None, None]
         variances = ((losses - means) ** 2 * weights).sum(axis=(1, 2), keepdims=True) / weights.sum() + 1e-30
-        losses, noise = losses / np.sqrt(variances), (noise / variances).mean(axis=0) * firms_drawn
+        losses, noise = losses / np.sqrt(variances), noise / variances * firms_drawn
         for n, stratum in enumerate(spared):
-            _fit(strata[stratum], words[:, n], weights[n], losses[:, n], noise[n])
+            _fit(strata[stratum], words[:, n], weights[n], losses[:, n], noise[:, n])
     return strata
 
 
@@ -68,10 +68,12 @@ def _fit(stratum: Record, words: Words, weights: Floats, losses: Floats, noise: 
 def _best_length(along: Floats, weights: Floats, losses: Floats, noise: Floats) -> float:
     """Sobol points remove the variance along the direction. So this is the shift that leaves least across it."""
     order = np.argsort(along, kind="stable")
-    across = (np.diff(losses[:, order]) ** 2).mean(axis=0) / 2 + noise[order[1:]]
+    across = np.diff(losses[:, order]) ** 2 / 2 + noise[:, order[1:]]
     z, stretch = along[order[1:]], stretch_for(_LENGTHS)
     ratios = stretch * np.exp((((z - _LENGTHS) / stretch) ** 2 - z**2) / 2)
-    return float(_LENGTHS[(ratios @ (across * weights[order[1:]])).argmin(), 0])
+    left = ratios @ (across * weights[order[1:]]).T
+    # The firms' noise in the equity tranche would rule a plain sum over the contracts.
+    return float(_LENGTHS[(np.log(left + 1e-30) if noise.any() else left).sum(axis=1).argmin(), 0])
 
 
 class _Proxy:
