@@ -1,4 +1,4 @@
-"""The time of one date's credit calibration over that of pricing its run, and the one-pass method's residuals."""
+"""The time of a fit to credit quotes or to names over that of pricing, and the one-pass method's residuals."""
 
 import json
 import tempfile
@@ -19,6 +19,7 @@ IN_2008 = "2008-03-14", "2008-06-20", "2008-10-16"
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         _cost(Path(folder, "quotes.csv"))
+        _names(Path(folder, "names.csv"))
         for preset, dates in (("cgy-series-5", BEFORE_2008), ("cgy-series-10", IN_2008)):
             _one_pass(Path(folder, "dates.csv"), preset, dates)
 
@@ -37,6 +38,25 @@ def _cost(quotes: Path) -> None:
             commands = [BIN / "calibrate", run, *inputs, *flags], [BIN / "simulate", run, *flags]
             fit, price = seconds(*(lambda command=command: run_together(command) for command in commands), repeats=3)
             report(f"calibrate over simulate, {name} {' '.join(flags)}", fit / price, f"{fit:.1f} s")
+
+
+def _names(table: Path) -> None:
+    """Synthetic names, shaped like an investment-grade index in a crisis: a median of 150bp, and a few beyond 500."""
+    rng, run = np.random.default_rng(1), sim.load_run("cgy-series-10")
+    wide = np.exp(0.9 * rng.standard_normal((125, 1)))
+    spreads = (90 + 60 * wide) * (np.array([3, 5, 7, 10]) / 5) ** (rng.uniform(0.2, 0.4, (125, 1)) / (1 + wide / 4))
+    keys = rng.uniform([0.4, 0.12, 0.15], [0.9, 0.24, 0.35], (125, 3))
+    cases = {
+        "125 synthetic names": ("", spreads),
+        "with own beta, volatility and leverage": (",beta,volatility,leverage", np.hstack([spreads, keys])),
+    }
+    for name, (columns, figures) in cases.items():
+        rows = [f"Synthetic {n}," + ",".join(f"{x:.3f}" for x in row) for n, row in enumerate(figures)]
+        table.write_text("\n".join([f"name,3Y,5Y,7Y,10Y{columns}", *rows]))
+        fit, price = seconds(
+            lambda: calib.calibrate(run, names=table, threads=1), lambda: sim.price(run, threads=1), repeats=3
+        )
+        report(f"names over simulate, {name}", fit / price, f"{fit:.1f} s")
 
 
 def _one_pass(quotes: Path, preset: str, dates: tuple[str, ...]) -> None:

@@ -27,6 +27,7 @@ class Background(NamedTuple):
     catastrophe: Floats | float = 0.0
     catastrophe_recovery: float = 0.0
     spread_bp: Floats | float = 0.0  # whatever these hazards leave out
+    slopes: Floats | None = None  # [name, tenor, tenor]: a model's spreads in those that these hazards give
 
 
 def single_name_run(run: Run, terms: Sequence[object]) -> Run:
@@ -83,7 +84,10 @@ class CdsCurves:
         severity = 1 - self._recoveries + struck * (self._recoveries - background.catastrophe_recovery)
         lost = np.cumsum(severity * np.diff(defaulted, prepend=0), axis=1)
         values = self._legs.value(self._legs.history(self.times, np.stack([lost, defaulted], axis=1)[:, None]))
-        return 1e4 * values[..., PROTECTION] / values[..., ANNUITY] + background.spread_bp, values[..., ANNUITY]
+        spreads = 1e4 * values[..., PROTECTION] / values[..., ANNUITY]
+        if background.slopes is not None:
+            spreads = np.einsum("nkj,nj->nk", background.slopes, spreads)
+        return spreads + background.spread_bp, values[..., ANNUITY]
 
     def bootstrap(self, spreads_bp: Floats, background: Background, tilts: Floats | None = None) -> Floats:
         """Tenor by tenor, by Newton's method. A step that would be negative stays at 0.

@@ -65,6 +65,40 @@ def test_each_name_prices_its_own_curve_or_is_listed_with_the_cause(names, model
             assert not row.matched or abs(price.spread_bp - row.market) <= 0.5
 
 
+def assert_fresh_prices_match(fit):
+    keys = fit.run.to_dict()
+    for group in keys["pool"]:
+        rows = [row for row in fit.names if row.label == group["label"]]
+        alone = {"pool": [group | {"names": 64}], "contracts": {"index_maturities": [row.maturity for row in rows]}}
+        for row, price in zip(rows, sim.price(sim.load_run(keys | alone), seed=5).index, strict=True):
+            assert row.matched
+            assert abs(price.spread_bp - row.model) <= 4 * math.hypot(row.model_se, price.spread_bp_se)
+
+
+def test_a_name_whose_jumps_seldom_kill_it_is_matched(tmp_path):
+    """Its spread is far from that of jumps alone, so the fit must learn the slope."""
+    (tmp_path / "n.csv").write_text("name,leverage,2Y,5Y\nSafe,0.15,40,90\nRisky,0.4,300,420\n")
+    (fit,) = calib.calibrate(start("structural"), names=tmp_path / "n.csv", threads=1).dates
+    assert_fresh_prices_match(fit)
+    assert max(row.model_se for row in fit.names) <= 0.15
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "overrides"),
+    [
+        ("ratchet\nA,80,120,0.1\nB,150,200,1", {}),
+        ("volatility,beta,leverage\nA,80,120,0,0,0.21\nB,150,200,0.2,0.6,0.3", {}),
+        ("beta\nA,80,120,0.4\nB,150,200,0.7", {"market.short_rate": {"kappa": 0.2, "vol": 0.02}}),
+    ],
+)
+def test_the_variants_are_fitted_too(keys, overrides, tmp_path):
+    (tmp_path / "n.csv").write_text(f"name,1Y,3Y,{keys}\n")
+    run = sim.load_run(start("structural"), overrides=overrides)
+    (fit,) = calib.calibrate(run, names=tmp_path / "n.csv", threads=1).dates
+    assert_fresh_prices_match(fit)
+
+
 @pytest.mark.parametrize("model", ["copula", "eckner"])
 def test_the_adjustment_meets_the_index_and_keeps_the_names_in_proportion(names, model, tmp_path):
     quotes = write_quotes(tmp_path / "q.csv", [",2,0,100,0,260,running,"])
