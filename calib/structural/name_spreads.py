@@ -17,6 +17,7 @@ from sim.structural.repricing.single_names import AIM_BP, name_spreads, rough_sp
 # by the second, and again after a move of the third.
 SETTLED_BP, _NEAR_BP, _STALE_BP = 0.25, 3.0, 5.0
 _DRIFT = 0.03  # the change in that error for a move of 1: measured, for firms that start near one jump from default
+_SLOPE_ERROR = 0.3  # that of a slope that was never learnt: own jumps kill from about half of the firms to all
 _MOST_ROUGH_ROUNDS = 15  # without settling, after which the rough mesh is taken to mislead
 _LEAST_SLOPE, _MOST_SLOPE = 0.05, 3.0
 # Errors that are borne, as shares of a wide spread, where a simulation would do little better, and of a spread that
@@ -38,6 +39,7 @@ class NameSpreads:
         self._intercepts, self._offsets, self._errors = np.zeros((3, count, tenors))
         # Where each name stood, as from `_place`, when it was last priced, and when that was last done accurately.
         self._priced_at, self._refined_at = np.full((2, count, 2, tenors), np.inf)
+        self._unpriced = np.zeros(count)  # each name's move since its last price
         self._is_simulated = np.full(count, run.market.short_rate is not None)
         self._is_rough, self._rough_rounds = ~self._is_simulated, np.zeros(count, int)
         self._start = run  # its rates are moderate, which keeps a simulation's control quick
@@ -46,7 +48,8 @@ class NameSpreads:
     @property
     def errors(self) -> Floats:
         """In basis points, [name, tenor], once `renew` finds nothing to do."""
-        return np.asarray(np.hypot(self._errors, _DRIFT * _distance(self._priced_at, self._refined_at)[:, None]))
+        stale = _DRIFT * _distance(self._priced_at, self._refined_at)
+        return np.asarray(np.hypot(self._errors, np.hypot(stale, _SLOPE_ERROR * self._unpriced)[:, None]))
 
     def background(self, run: StructuralRun) -> Background:
         catastrophe = run.market.catastrophe
@@ -74,7 +77,7 @@ class NameSpreads:
         same_market = (place[:, 1] == self._priced_at[:, 1]).all(axis=1)
         self._learn(moved & same_market & ~due & ~self._is_simulated, place[:, 0], spreads)
         self._intercepts[moved] = (spreads - np.einsum("nkj,nj->nk", self._slopes, place[:, 0]))[moved]
-        self._priced_at[moved] = place[moved]
+        self._priced_at[moved], self._unpriced = place[moved], np.where(moved, 0.0, moves)
         return int(moved.sum())
 
     def _place(self, run: StructuralRun, rates: Floats) -> Floats:
