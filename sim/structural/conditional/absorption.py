@@ -8,7 +8,7 @@ from sim.montecarlo.elementary import larger, smaller
 from sim.structural.barrier import absorption, crossing_rate, touch_chance
 from sim.structural.conditional.nodes import Law, held, put, put_dead, spread, stencil
 
-_FLOOR = 5e-3  # a choice, far above the rounding of a single and far below the chance of a touch that matters
+_FLOOR = 5e-3  # a choice, far above the rounding of a single and far below the shape's sum, which is about 3
 # Derived: by Euler and Maclaurin, the samples' sum is off by up to 1 / 12 of the density's slope at the barrier.
 _UNSAMPLED = 0.1
 # A choice that saves work: the bridge is tested where its chance is over exp(-_REMOTE).
@@ -92,23 +92,26 @@ def _absorb(law: Law, touches: Law, phase: Vector, bridge: Bridge, reach: int, e
     Without that the defaults would swing by percents with the phase. `touches` is working space.
     """
     rate, deviation = 2 / bridge.variance, root(bridge.own)
-    shape, third, fourth = Moments(filled(0), filled(0), filled(0)), filled(0), filled(0)
+    put(touches, -1, filled(1))
     for node in range(reach):
         end = node + phase
         # Half a deviation is a choice, which only shapes the survivors' law.
         exponent = rate * (larger(end - bridge.move, 0) + 0.5 * deviation) * end
-        chance = touch_chance(exponent, bridge.shared, bridge.sharpness)
-        put(touches, node, chance)
-        weight, square = _shape(node, chance), end * end
-        excess, shape = _plus(excess, _mass(law, node) * chance, end), _plus(shape, weight, end)
-        third, fourth = third + weight * square * end, fourth + weight * square * square
+        put(touches, node, touch_chance(exponent, bridge.shared, bridge.sharpness))
+    for node in range(reach, reach + 2):
+        put(touches, node, filled(0))
+    shape, third, fourth = Moments(filled(0), filled(0), filled(0)), filled(0), filled(0)
+    for node in range(reach):
+        end, weight = node + phase, _shape(touches, node)
+        excess, shape = _plus(excess, _mass(law, node) * held(touches, node), end), _plus(shape, weight, end)
+        third, fourth = third + weight * end * end * end, fourth + weight * end * end * end * end
 
     # What is given back is the shape times a parabola in the distance. These two terms of it restore both moments.
     linear, quadratic = _solve(shape.second, third, fourth, excess.first, excess.second)
     lowest = filled(0)
     for node in range(2):
         end, chance = node + phase, held(touches, node)
-        lowest = lowest + _mass(law, node) * (1 - chance) + _shape(node, chance) * end * (linear + quadratic * end)
+        lowest = lowest + _mass(law, node) * (1 - chance) + _shape(touches, node) * end * (linear + quadratic * end)
     # Samples of a density that rises from zero need not add up to its mass. A third term restores the rest of that.
     missing = excess.mass - linear * shape.first - quadratic * shape.second
     allowed = _UNSAMPLED * magnitude(lowest) / (1 + 2 * phase)
@@ -121,7 +124,7 @@ def _absorb(law: Law, touches: Law, phase: Vector, bridge: Bridge, reach: int, e
     for node in range(reach - 1, -1, -1):
         end, chance, mass = node + phase, held(touches, node), _mass(law, node)
         put(law, node, held(law, node) + gone)
-        gone = gone + mass * chance - _shape(node, chance) * (constant + end * (linear + quadratic * end))
+        gone = gone + mass * chance - _shape(touches, node) * (constant + end * (linear + quadratic * end))
     put_dead(law, held(law, -1) + gone)
 
 
@@ -143,6 +146,6 @@ def _mass(law: Law, node: int) -> Vector:
 
 
 @inline
-def _shape(node: int, chance: Vector) -> Vector:
-    """What is given back goes where the bridge is felt. Where it is not, the three lowest nodes take it."""
-    return chance + _FLOOR * (node < 3)
+def _shape(touches: Law, node: int) -> Vector:
+    """What is given back goes where the chance of a touch falls. The three lowest nodes keep the system solvable."""
+    return held(touches, node - 1) - held(touches, node + 2) + _FLOOR * (node < 3)

@@ -29,12 +29,13 @@ class Law(NamedTuple):
 
 
 def empty_rows(nodes: int) -> Singles:
-    return lined_singles(2 * WIDTH * (nodes + PAD))
+    return lined_singles(2 * WIDTH * (nodes + PAD + 1))
 
 
 @inline
 def capacity(rows: Singles) -> int:
-    return len(rows) // (2 * WIDTH) - PAD
+    """In nodes. One row above them is spare, for `absorption`."""
+    return len(rows) // (2 * WIDTH) - PAD - 1
 
 
 @inline

@@ -59,7 +59,7 @@ def diffuse(mass, phase, move, own, debt, variance, tilt, shared, scale, lacking
 
     # Give back what the rough bridge takes beyond those moments, and the mass too where samples cannot explain it.
     dead, powers = 1 - mass @ (1 - under - touched), np.array([mean**0, mean, mean**2])
-    bases = powers * (touch + 5e-3 * (NODES < 3)) * (NODES >= 0)
+    bases = powers * (np.roll(touch, 1) - np.roll(touch, -2) + 5e-3 * (NODES < 3)) * (NODES >= 0) * (NODES < 1000)
     gram, excess = powers @ bases.T, powers[1:] @ (spread * touch) - [first, second]
     law = spread * (1 - touch) + np.linalg.solve(gram[1:, 1:], excess) @ bases[1:]
     missing, allowed = 1 - dead - law.sum(), 0.1 * abs(law[ZERO] + law[ZERO + 1]) / (1 + 2 * phase)
