@@ -65,7 +65,7 @@ def _cost_ratio(run: StructuralRun, chains: Chains, resolution: Resolution) -> f
     )
     # A stand-in usually has about five representatives, and is corrected on about one path in 32.
     cost = chains.path_cost(min(groups, 5)) + chains.exact_cost / 32 if chains.has_stand_in else chains.exact_cost
-    return cost / (steps * (25 + 0.3 * run.names))
+    return cost / (steps * (15 + 0.25 * run.names))
 
 
 def _worth(run: StructuralRun) -> float:

@@ -41,7 +41,7 @@ _BOUND = 0.003
 
 
 class Bias(NamedTuple):
-    """The effects of the shared dips, the tilt and wider nodes in each part of the pilot, [cause, part, contract, leg]."""
+    """The effects of the shared dips, the tilt and wider nodes, [cause, part of the pilot, contract, leg]."""
 
     effects: Floats
     legs: Floats  # the pilot's own, [contract, leg]

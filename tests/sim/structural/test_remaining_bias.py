@@ -33,7 +33,7 @@ def test_firms_with_no_noise_of_their_own_default_together_at_any_step():
         paths=100_000,
     )
     first, last = sim.price(run).tranches
-    chance = exact.black_cox(0.3, RATE - 0.02 - 0.02, 0.2, 1.0)
+    chance = exact.black_cox(1.0, 0.3, RATE - 0.02 - 0.02, 0.04)
     assert abs(last.expected_loss - chance) < 4 * last.expected_loss_se
     # The firms' own part of the depth is held at a thousandth.
     assert first.expected_loss == pytest.approx(last.expected_loss, rel=5e-3)
@@ -46,7 +46,7 @@ def test_short_maturities_have_black_and_coxs_chance(maturity, deviations):
     distance = deviations * np.sqrt(variance * maturity)
     run = build_run(firms(distance, beta=0.4), maturities=(maturity,), engine="conditional", **BEST)
     (quote,) = sim.price(run).index
-    chance = exact.black_cox(distance, RATE - 0.02 - variance / 2, np.sqrt(variance), maturity)
+    chance = exact.black_cox(maturity, distance, RATE - 0.02 - variance / 2, variance)
     # The manual promises about 0.1% where diffusion alone defaults the firms.
     assert abs(quote.expected_loss / 0.6 - chance) < 1e-3 * chance + 3 * quote.expected_loss_se / 0.6
 
