@@ -18,6 +18,7 @@ BENCHMARKS = {
     "options": Limits(1, 1),
     "parallel": Limits(1.5, 7, cores=2),
     "paths": Limits(1.5, 2),
+    "pools": Limits(1.5, 1),
     "precision": Limits(1.5, 2),
     "risk": Limits(1, 1),
     "scale": Limits(8, 67, by_name_only=True),
