@@ -178,7 +178,7 @@ class StructuralRun(Run):
         >>> run = sim.load_run("cgy-series-5", overrides={"pool.beta": 0.7})
         >>> quote = sim.price(run, paths=10_000, seed=1).tranche_quote(5, 0.03, 0.07)
         >>> print(f"{quote.spread_bp:.0f}bp, with a standard error of {quote.spread_bp_se:.1f}bp")
-        133bp, with a standard error of 0.1bp
+        132bp, with a standard error of 0.1bp
 
     References:
         P. Collin-Dufresne, R. S. Goldstein and F. Yang (2011), "On the Relative Pricing of Long Maturity Index Options

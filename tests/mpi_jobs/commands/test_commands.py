@@ -14,11 +14,14 @@ def test_the_table_has_units_and_errors_and_show_repeats_it(shell, small_result)
     done = shell.run("simulate", "small.toml")
     (file,) = shell.folder.glob("small-*.h5")
     assert done.stderr.endswith(f"Wrote {file.name}\n")
-    assert re.search(r"Years +bp +s\.e\. +% +s\.e\.", done.stdout)
+    assert re.search(r"Years +bp +s\.e\. +Bias +% +s\.e\. +Bias", done.stdout)
     row = next(line.split() for line in done.stdout.splitlines() if "0-15%" in line)
     quote = small_result.tranche_quote(1, 0, 0.15)
-    wanted = [1, quote.spread_bp, quote.spread_bp_se, quote.upfront_pct, quote.upfront_pct_se, 500]
-    assert [float(word) for word in row[1:7]] == pytest.approx(wanted, rel=0.05)  # errors show two digits
+    spread, upfront = [quote.spread_bp, quote.spread_bp_se], [quote.upfront_pct, quote.upfront_pct_se]
+    shown = [float(word) for word in row[1:9]]
+    assert shown[:3] + shown[4:6] + shown[7:] == pytest.approx([1, *spread, *upfront, 500], rel=0.05)  # two digits
+    assert shown[3] == round(quote.spread_bp_bias)
+    assert (row[5], row[7]) == (f"{quote.upfront_pct:.1f}", f"{quote.upfront_pct_bias:.2f}")
     assert shell.run("tranchesim", "show", file).stdout == done.stdout
 
 

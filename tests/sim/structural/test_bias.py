@@ -36,8 +36,8 @@ def test_without_sampling_error_the_bias_is_the_change_extrapolated():
 
 
 def dominated(**settings):
-    """Long steps, where the market drives the firms, understate how they default together."""
-    group = firms(1.15, names=48, beta=1.5, volatility=0.02)
+    """With a ratchet, even one out of reach, bridges share no dip. Long steps then understate joint defaults."""
+    group = firms(1.15, names=48, beta=1.5, volatility=0.02, ratchet=100)
     terms = {"maturities": (3,), "tranches": [(0, 0.02, 500)], "sampling": "stratified", "controls": "all"}
     return build_run(group, **terms | {"steps_per_year": 4} | settings)
 

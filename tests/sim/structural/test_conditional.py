@@ -18,7 +18,7 @@ DEFAULTS = {"engine": "auto", "sampling": "stratified", "controls": "all"}
 FEW_ERRORS = stats.t.isf(LEVEL / 2, 14)
 # The nodes' relative error in a chance of default at 12 steps a year: from one year on, and where the market does not
 # stir their phase. It is of second order in their spacing, and so of first order in the step.
-STIRRED, STILL = 0.003, 0.02
+STIRRED, STILL = 0.001, 0.01
 TRANCHES = [(0, 0.1, 500), (0.1, 0.25), (0.25, 1)]
 MARKET = {
     "variance": [factor(0.03, kappa=2.0, vol=0.3, rho=-0.6, jump_mean=0.03)],
@@ -173,10 +173,10 @@ def test_the_engines_agree_on_random_runs(seed):
     assert_engines_agree(pool, market, blurred=np.add.outer(*sizes).ravel()[1:] if len(pool) == 2 else ())
 
 
-@pytest.mark.parametrize("name", ["calm", "crisis", "steep", "two-sectors"])
+@pytest.mark.parametrize("name", ["calm", "crisis", "steep", "two-sectors", "names", "mixed"])
 def test_reference_cases_with_the_defaults(name):
-    """The values come from a separate brute-force simulator. The allowance is the promised bound on the step's bias."""
-    share, points = (0.005, 0.05) if name == "steep" else (0.002, 0.02)
+    """The values come from a separate brute-force simulator. The allowance is for its step's bias and for ours."""
+    share, points = (0.002, 0.02) if name == "steep" else (0.001, 0.01)
     reference = json.loads((CASES / f"{name}.json").read_text())
     result = sim.price(case_run(name, paths=65_536, **DEFAULTS)).to_dict()
     for ours, theirs in zip(*(prices["index"] + prices["tranches"] for prices in (result, reference)), strict=True):
@@ -190,10 +190,11 @@ def test_auto_is_conditional_for_the_default_preset():
     assert Sampler(sim.load_run(DEFAULT_PRESET)).engine.name == "conditional"
 
 
-@pytest.mark.parametrize(("spread", "engine"), [(0.0, "conditional"), (0.5, "direct")])
-def test_auto_is_direct_where_the_names_differ(spread, engine):
-    pool = [group(0.7 + spread * n / 125, names=1) for n in range(125)]
-    assert Sampler(build_run(*pool, market=MARKET, maturities=(1,), **DEFAULTS)).engine.name == engine
+@pytest.mark.parametrize(("sampling", "engine"), [("stratified", "conditional"), ("random", "direct")])
+def test_auto_is_conditional_for_different_names_if_they_can_have_a_stand_in(sampling, engine):
+    pool = [group(0.7 + 0.5 * n / 125, names=1) for n in range(125)]
+    run = build_run(*pool, market=MARKET, maturities=(1,), **DEFAULTS | {"sampling": sampling})
+    assert Sampler(run).engine.name == engine
 
 
 def test_firms_with_no_volatility_of_their_own_need_the_direct_engine():

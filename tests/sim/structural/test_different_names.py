@@ -74,11 +74,10 @@ def test_the_correction_removes_the_error_of_any_stand_in(sampler):
     spoilt.engine._stand_in.coefficients[:] *= 0.7
     truth = protection(exact, 12)
     assert (np.abs(protection(spoilt, 1, pilot=True) / truth[0] - 1) > 0.1).all(), "it must be spoilt"
-    for each in (sampler, spoilt):
-        errors = protection(each, 12) - truth
+    sound, poor = (protection(each, 12) - truth for each in (sampler, spoilt))
+    for errors in (sound, poor):
         assert (np.abs(errors.mean(axis=0)) < 4 * errors.std(axis=0, ddof=1) / np.sqrt(12)).all()
-    # A sound one is within a percent in a single block, where the exact pool's own blocks scatter by about that.
-    assert np.abs(protection(sampler, 12) / truth - 1).max() < 0.01
+    assert (sound.std(axis=0) < poor.std(axis=0) / 5).all(), "a poor stand-in costs only noise"
 
 
 def test_prices_and_the_loss_distribution_agree_with_the_direct_engine():

@@ -7,6 +7,7 @@ from scipy import stats
 import sim
 from sim.contracts.legs import ANNUITY, Legs
 from sim.structural.conditional.chains import Chains
+from sim.structural.conditional.nodes import empty_rows
 from sim.structural.sampler import Sampler
 from tests.runs import RATE, build_run, factor, firms
 from tests.sim.structural.exact import LEVEL, black_cox
@@ -66,11 +67,10 @@ def test_firms_that_drift_and_market_sweep_over_the_nodes_go_to_the_direct_engin
         sim.price(sim.load_run(swept, overrides={"run.engine": "conditional"}))
 
 
-def test_a_grid_that_is_outgrown_widens_and_moves_no_bit():
-    sampler = Sampler(rising(**{"pool.beta": -1.0, "run.sampling": "random"}))
-    ample = sampler(range(1))
-    sampler.engine._rows = sampler.engine._rows // 4
-    assert (sampler(range(1)).limbs == ample.limbs).all()
+def test_a_law_that_outgrows_its_rows_ends_the_run(monkeypatch):
+    monkeypatch.setattr(Chains, "empty_rows", lambda _: empty_rows(60))
+    with pytest.raises(sim.PricingError, match="rises further than the conditional engine's grid can reach"):
+        Sampler(rising(**{"pool.beta": -1.0, "run.sampling": "random"}))(range(1))
 
 
 def test_losses_and_chances_stay_in_range():
