@@ -151,7 +151,7 @@ class Chains:
         """The nodes' own error is large at short maturities, and where the market does not stir their phase."""
         # The factors and the 0.9 years are choices, which buy accuracy with steps.
         still = any(group.beta**2 * self._variance < _STILL * group.volatility**2 for group in self.groups)
-        return FEWEST_STEPS * (4 if still else 2 if shortest < 0.9 else 1)
+        return FEWEST_STEPS * (4 if still else 1) * (2 if shortest < 0.9 else 1)
 
     def _chain(self, group: Firms, steps_per_year: float) -> tuple[tuple[float, ...], int]:
         """Its record, and the nodes that it takes on all but rare paths."""

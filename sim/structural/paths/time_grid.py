@@ -14,7 +14,7 @@ from sim.models.structural import StructuralRun
 
 # Choices that trade the step's bias against time.
 # Steps a year: the fewest, the most, and those for each unit of the market's dominance, with a shared dip and without.
-FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO, _STEPS_APART = 12, 192, 8, 24
+FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RATIO, _STEPS_APART = 12, 192, 16, 24
 # A firm starts at least this many of the first step's deviations above its barrier.
 _START_DEVIATIONS = 7
 # A ratchet's cap is at least this many of a step's deviations above the barrier, so that few steps meet both.

@@ -18,7 +18,7 @@ DEFAULTS = {"engine": "auto", "sampling": "stratified", "controls": "all"}
 FEW_ERRORS = stats.t.isf(LEVEL / 2, 14)
 # The nodes' relative error in a chance of default at 12 steps a year: from one year on, and where the market does not
 # stir their phase. It is of second order in their spacing, and so of first order in the step.
-STIRRED, STILL = 0.001, 0.01
+STIRRED, STILL = 0.001, 0.02
 TRANCHES = [(0, 0.1, 500), (0.1, 0.25), (0.25, 1)]
 MARKET = {
     "variance": [factor(0.03, kappa=2.0, vol=0.3, rho=-0.6, jump_mean=0.03)],

@@ -25,7 +25,7 @@ def test_the_first_steps_are_graded_for_a_short_maturity_or_a_near_barrier():
 
 
 def test_steps_shorten_where_the_bridge_is_strained():
-    assert steps(pool__beta=1.9, pool__volatility=0.14) == 48
+    assert steps(pool__beta=1.9, pool__volatility=0.14) == 92
     assert steps(pool__beta=1.9, pool__volatility=0.14, pool__ratchet=1) > 120
     assert steps(market__variance__0__kappa=50) == 100
     assert steps(pool__volatility=0) == 192
