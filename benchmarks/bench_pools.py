@@ -42,7 +42,9 @@ def main() -> None:
         seconds, default = _priced(sim.load_run(CASES / f"{case}.toml"), PATHS)
         plain_seconds, plain = _priced(sim.load_run(CASES / f"{case}.toml", overrides=PLAIN), PLAIN_PATHS)
         gains = plain / default
-        detail = f"worst {gains.min():.0f}; {1e6 * seconds / PATHS:.1f} against {1e6 * plain_seconds / PLAIN_PATHS:.1f} us"
+        detail = (
+            f"worst {gains.min():.0f}; {1e6 * seconds / PATHS:.1f} against {1e6 * plain_seconds / PLAIN_PATHS:.1f} us"
+        )
         report(f"sooner than the plain kernel, {pool}", float(np.exp(np.log(gains).mean())), detail)
     for case in ("names", "mixed"):
         run = sim.load_run(CASES / f"{case}.toml")

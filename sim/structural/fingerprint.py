@@ -10,7 +10,9 @@ from typing import Self
 import numpy as np
 
 from sim.arrays import Records
+from sim.errors import InputError
 from sim.models.structural import StructuralRun
+from sim.montecarlo.memory import TooLarge
 from sim.montecarlo.tally import Tally
 from sim.provenance import extended, libraries, processor, this_stretch
 from sim.results import Checkpoint, Result
@@ -118,12 +120,17 @@ def _affordable(sampler: Sampler) -> Sampler:
         return copy.copy(sampler)
     groups = run.pool[:: -(-len(run.pool) // _MOST_GROUPS)]
     pool = tuple(group.model_copy(update={"names": min(group.names, 128 // len(groups))}) for group in groups)
-    settings = {
-        "engine": engine.name,
-        "sampling": "random",
-        "steps_per_year": min(engine.resolution.steps_per_year, 12),
-    }
-    return Sampler(run.model_copy(update={"pool": pool, "run": run.run.model_copy(update=settings)}))
+
+    def with_steps(steps_per_year: int) -> Sampler:
+        settings = {"engine": engine.name, "sampling": "random", "steps_per_year": steps_per_year}
+        return Sampler(run.model_copy(update={"pool": pool, "run": run.run.model_copy(update=settings)}))
+
+    try:
+        return with_steps(min(engine.resolution.steps_per_year, 12))
+    except TooLarge:
+        raise
+    except InputError:  # the conditional engine cannot follow these firms in such long steps
+        return with_steps(engine.resolution.steps_per_year)
 
 
 def _kinds_of_path(sampler: Sampler, stratified: bool) -> Records:

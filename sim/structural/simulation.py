@@ -7,7 +7,8 @@ from functools import cache
 
 from sim.errors import Halted, InputError, argument
 from sim.models.steps import as_curve
-from sim.models.structural import MAX_STEPS_PER_YEAR, StructuralRun
+from sim.models.structural import MAX_STEPS_PER_YEAR, Sampling, StructuralRun
+from sim.montecarlo.memory import TooLarge
 from sim.montecarlo.rounds import ROUND_SECONDS, Accumulator, next_milestone, next_stage
 from sim.montecarlo.tally import Tally
 from sim.results import Result, Trace
@@ -83,7 +84,7 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
                 continue
             excess = shortfall(result, settings.precision)[0]
             if excess <= 1 or accumulator.blocks >= cap:
-                _warn_of_bias(result, settings.precision)
+                _warn_of_bias(result, settings, earlier is not None)
                 return replace(result, precision_reached=excess <= 1, traces=traces())
             expected = math.ceil(min(accumulator.blocks * excess**2, cap))
     except Halted:
@@ -93,29 +94,44 @@ def simulate(run: StructuralRun, session: Session, like: Layout | None = None) -
 
 
 def _refined(sampler: Sampler, bias: RemainingBias, precision: float, threads: int) -> tuple[Sampler, RemainingBias]:
-    """With a step whose bias is within the precision, if one is within reach. The bias is in proportion to the step."""
-    excess = bias.relative(SPREAD_FLOOR_BP / 1e4) / precision
-    factor = 2 ** math.ceil(math.log2(max(excess, 1)))
-    steps = factor * sampler.engine.resolution.steps_per_year
-    if not 1 < factor <= _MOST_REFINEMENT or steps > MAX_STEPS_PER_YEAR:
-        return sampler, bias
-    try:
-        finer = Sampler(sampler.run, None, threads, steps)
-    except InputError:  # too many nodes, or too little memory
-        return sampler, bias
-    _log.info(f"Note: taking {steps} steps a year, to bring the time step's bias within the precision.")
-    return finer, RemainingBias(finer)
+    """Halve the step until its bias is within the precision, or it can be halved no more."""
+    steps = usual = sampler.engine.resolution.steps_per_year
+    most = min(_MOST_REFINEMENT * usual, MAX_STEPS_PER_YEAR)
+    while bias.relative(SPREAD_FLOOR_BP / 1e4) > precision and 2 * steps <= most:
+        try:
+            sampler = Sampler(sampler.run, None, threads, 2 * steps)
+        except TooLarge:  # free memory must not sway the digits
+            raise
+        except InputError:  # the conditional engine would have too many nodes
+            break
+        steps, bias = 2 * steps, RemainingBias(sampler)
+    if steps > usual:
+        _log.info(f"Note: taking {steps} steps a year, to bring the time step's bias towards the precision.")
+    return sampler, bias
 
 
-def _warn_of_bias(result: Result, precision: float) -> None:
+def _warn_of_bias(result: Result, settings: Sampling, continued: bool) -> None:
     bias = max((q.spread_bp_bias or 0) / max(q.spread_bp, SPREAD_FLOOR_BP) for q in result.index + result.tranches)
-    if bias > precision:
-        steps = int(result.method["steps_per_year"])
-        _log.warning(
-            f"Warning: a precision of {100 * precision:.3g}% is finer than the bias of the time step, which is about "
-            f"{100 * bias:.2g}% at {steps} steps a year. The run could not refine its step that far. "
-            f"A new run would need about {argument('steps_per_year', math.ceil(steps * bias / precision))}."
-        )
+    if not settings.precision or bias <= settings.precision:
+        return
+    steps = int(result.method["steps_per_year"])
+    needed = math.ceil(steps * bias / settings.precision)  # the bias is in proportion to the step
+    cause = (
+        "The step was set"
+        if settings.steps_per_year
+        else "The run kept its earlier step"
+        if continued
+        else "The run did not refine its step so far"
+    )
+    mend = (
+        f"a new run would need about {argument('steps_per_year', needed)}"
+        if needed <= MAX_STEPS_PER_YEAR
+        else "no legal step is short enough"
+    )
+    _log.warning(
+        f"Warning: a precision of {100 * settings.precision:.3g}% is finer than the bias of the time step, which is "
+        f"about {100 * bias:.2g}% at {steps} steps a year. {cause}, and {mend}."
+    )
 
 
 def most_paths(run: StructuralRun) -> int:

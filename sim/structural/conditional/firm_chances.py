@@ -43,8 +43,8 @@ def check_reach(done: bool) -> None:
     stop_if_halted()
     if not done:
         raise PricingError(
-            "On some paths a firm rises further than the conditional engine's grid can reach. "
-            f"Use {argument('engine', 'direct')}."
+            "On some paths a firm rises further than the conditional engine's grid can reach, "
+            f"or its chance of default is not a number. Use {argument('engine', 'direct')}."
         )
 
 

@@ -60,7 +60,7 @@ class Kinds(NamedTuple):
 
 @routine
 def first_passage(kinds: Kinds, kind: int, segments: Records, rows: Singles, chances: Singles, progress: Ints) -> bool:
-    """Fill `chances`, [observation, outcome, lane]. False if the firm's law outgrew the rows, or on a halt."""
+    """Fill `chances`, [observation, outcome, lane]. False on a halt, on a NaN, or if the law outgrew the rows."""
     for first in range(0, chances.shape[2], WIDTH):
         if not _follow(kinds, kind, segments, first, rows, chances, progress):
             return False
@@ -123,6 +123,8 @@ def _follow(
         dead = dead + larger(1 - 3 * bridge.own, 0) * unheld
         centre, exposure, unheld, lacking = centre + move, half, dead - at(law, -1), filled(0)
         defaulted = dead + _yet_to_jump(law, jump_nodes, exposure, phase, bridge.variance)
+        if any_of(where(defaulted == defaulted, 0, 1) > 0):  # a NaN, which would pass for no default
+            return False
 
         for k in range(earliest, latest + 1):
             if kinds.observation[k] >= 0:

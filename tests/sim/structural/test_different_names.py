@@ -7,6 +7,7 @@ import sim
 from sim.analytic.loss.mixture import exposure, scenario_curves
 from sim.contracts.legs import PROTECTION
 from sim.structural.conditional.pool_loss import build_pool, curves_of
+from sim.structural.fingerprint import take_fingerprint
 from sim.structural.sampler import Sampler
 from tests.runs import build_run, factor, firms
 
@@ -105,3 +106,9 @@ def test_a_neighbouring_run_keeps_the_choices_and_moves_smoothly(sampler):
 
     # A leg is nearly linear in one name's intensity: over two years it bends by 0.1% at the larger bump.
     assert bumped(1e-4)[:3] == pytest.approx(bumped(1e-3)[:3], rel=0.02)
+
+
+def test_firms_that_need_short_steps_have_a_fingerprint():
+    pool = firms(1.7, names=5, beta=0.1, volatility=0.002), firms(1.7, names=5, beta=0.7, volatility=0.2)
+    run = build_run(*pool, market=MARKET, maturities=(1,), engine="conditional", sampling="stratified")
+    assert take_fingerprint(Sampler(run)).layout.startswith("conditional")

@@ -74,7 +74,7 @@ def test_a_precision_refines_the_step_and_a_stopped_run_keeps_it(caplog):
     run = in_step(precision=worst / 1.4, paths=70_000)
     stopped = price_in(Session(Threads(1), may_go_on=lambda snapshot: False), run)
     assert stopped.method["steps_per_year"] > usual.method["steps_per_year"]
-    assert "to bring the time step's bias within the precision" in caplog.text
+    assert "to bring the time step's bias towards the precision" in caplog.text
     resumed, whole = price_in(Session(Threads(1), stopped), run), sim.price(run)
     assert resumed.tranches == whole.tranches
     assert max(quote.spread_bp_bias / quote.spread_bp for quote in whole.index + whole.tranches) < worst / 1.4
