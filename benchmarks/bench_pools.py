@@ -10,7 +10,7 @@ from benchmarks.measure import PLAIN, report
 from sim.models.steps import Steps
 
 CASES = Path(__file__).parents[1] / "tests" / "data" / "cases"
-PATHS, PLAIN_PATHS = 2**20, 2**20
+PATHS = 2**20
 POOLS = {
     "calm": "125 equal names",
     "names": "125 names with their own intensities",
@@ -40,11 +40,10 @@ def _tenfold(run):
 def main() -> None:
     for case, pool in POOLS.items():
         seconds, default = _priced(sim.load_run(CASES / f"{case}.toml"), PATHS)
-        plain_seconds, plain = _priced(sim.load_run(CASES / f"{case}.toml", overrides=PLAIN), PLAIN_PATHS)
+        plain_seconds, plain = _priced(sim.load_run(CASES / f"{case}.toml", overrides=PLAIN), PATHS)
         gains = plain / default
-        detail = (
-            f"worst {gains.min():.0f}; {1e6 * seconds / PATHS:.1f} against {1e6 * plain_seconds / PLAIN_PATHS:.1f} us"
-        )
+        each = f"{1e6 * seconds / PATHS:.1f} against {1e6 * plain_seconds / PATHS:.1f} us"
+        detail = f"worst {gains.min():.0f}; {each}"
         report(f"sooner than the plain kernel, {pool}", float(np.exp(np.log(gains).mean())), detail)
     for case in ("names", "mixed"):
         run = sim.load_run(CASES / f"{case}.toml")

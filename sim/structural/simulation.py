@@ -116,18 +116,12 @@ def _warn_of_bias(result: Result, settings: Sampling, continued: bool) -> None:
         return
     steps = int(result.method["steps_per_year"])
     needed = math.ceil(steps * bias / settings.precision)  # the bias is in proportion to the step
-    cause = (
-        "The step was set"
-        if settings.steps_per_year
-        else "The run kept its earlier step"
-        if continued
-        else "The run did not refine its step so far"
-    )
-    mend = (
-        f"a new run would need about {argument('steps_per_year', needed)}"
-        if needed <= MAX_STEPS_PER_YEAR
-        else "no legal step is short enough"
-    )
+    cause = "The run could not refine its step so far"
+    if settings.steps_per_year or continued:
+        cause = "The step was set" if settings.steps_per_year else "The run kept its earlier step"
+    mend = f"a new run would need about {argument('steps_per_year', needed)}"
+    if needed > MAX_STEPS_PER_YEAR:
+        mend = "no legal step is short enough"
     _log.warning(
         f"Warning: a precision of {100 * settings.precision:.3g}% is finer than the bias of the time step, which is "
         f"about {100 * bias:.2g}% at {steps} steps a year. {cause}, and {mend}."

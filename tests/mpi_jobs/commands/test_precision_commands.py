@@ -14,7 +14,8 @@ def excess(prices, precision):
 
 @pytest.mark.slow
 def test_a_precision_stops_at_one_block_on_any_ranks_and_when_continued(shell, cli):
-    flags = (*BEST, "--paths", 2e6, "--precision")
+    # Left to itself the finer precision would shorten the step, which a continued run cannot.
+    flags = (*BEST, "--steps-per-year", 12, "--paths", 2e6, "--precision")
     alone = cli.prices("simulate", *flags, 1e-4, "--threads", 1, "-o", "alone.h5")
     assert alone["precision_reached"]
     assert alone["method"]["engine"] == "conditional"

@@ -32,7 +32,7 @@ def diffuse(mass, firm, segment):
     density /= density.sum()
     # Beyond these cells a bridge touches with a chance under exp(-18).
     shared, scale = firm.split_depth(segment)
-    near = np.arange(int(np.sqrt((9 * scale + shared / 2) * 2 * variance) / WIDTH) + reach)
+    near = np.arange(int(np.sqrt((9 * scale + shared / 2) * variance) / WIDTH) + reach)
     start, end = near[:, None], near[None, :]
     local = np.clip(variance - firm.tilt(segment) * (X[start] + X[end]) / 4, variance / 2, 2 * variance)
     touching = np.pad(density, len(near))[end - start + reach + len(near)]
