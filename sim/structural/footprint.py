@@ -25,6 +25,8 @@ from sim.structural.paths.scenario import LANES
 _FLOAT, _SUM = 8, 8 * LIMBS
 # Derived: the pilot has eight blocks of at most ten strata, and a block of random paths has 16 batches.
 _PILOT_REPLICATES, _PLAIN_REPLICATES = 80, 16
+# Derived: a stand-in's pilot paths and a layer of its tables, and the variants times the parts in remaining_bias.
+_PILOT_PATHS, _TABLE_BYTES, _BIAS_PARTS = 640, 32_768, 80
 
 
 class Footprint(NamedTuple):
@@ -86,8 +88,12 @@ def footprint(run: StructuralRun, legs: Legs, method: Method) -> Footprint:
         held += len(chains.groups) * steps * STEP.itemsize
         scratch += observations * LANES * len(chains.groups) * _FLOAT + chains.most_nodes * WIDTH * _FLOAT
         replicate += _FLOAT * 2 * layers * observations
+        if chains.has_stand_in:  # stand_in_fit and correction
+            held, scratch = held + _TABLE_BYTES * layers, scratch + segments * SEGMENT.itemsize
+            building = scratch + _PILOT_PATHS * (100 * len(chains.groups) + 800 * observations)
     else:
         held, building = held + terms, building_terms
+    building = max(building, 3 * segments * SEGMENT.itemsize + _BIAS_PARTS * (3200 * legs.cells + 2 * history))
     alone = max(building, 3 * tally, 2 * splines, scratch + _PILOT_REPLICATES * replicate if stratified else 0)
     each_thread = scratch + (1 if stratified else _PLAIN_REPLICATES) * replicate + 3 * tally
 
