@@ -6,16 +6,18 @@ With NUMBA_DISABLE_JIT=1 they are NumPy arrays, so write `x = x + y` and never `
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16  # a cache line, and the widest vector of any processor
+_HALVINGS = WIDTH.bit_length() - 1
 
 Vector: TypeAlias = Any  # a comparison of them gives a mask, for `where` and `any_of`
 
@@ -37,8 +39,9 @@ def _like(value: ir.Value, element: ir.Type) -> ir.Type:
     return ir.VectorType(element, WIDTH) if isinstance(value.type, ir.VectorType) else element
 
 
-def _shuffled(builder: ir.IRBuilder, vector: ir.Value, lanes: list[int]) -> ir.Value:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_WORD, WIDTH), lanes))
+def _shuffled(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: Iterable[int]) -> ir.Value:
+    """The second vector's lanes count on from the first's."""
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_WORD, WIDTH), list(lanes)))
 
 
 def _cast(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any, wanted: Any) -> ir.Value:
@@ -46,7 +49,8 @@ def _cast(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: Any, wante
     if wanted != _VECTOR or kind == _VECTOR:
         return context.cast(builder, value, kind, wanted)
     single = context.cast(builder, value, kind, types.float32)
-    return _shuffled(builder, builder.insert_element(_VECTOR.compiled(None), single, _WORD(0)), [0] * WIDTH)
+    vector = builder.insert_element(_VECTOR.compiled(None), single, _WORD(0))
+    return _shuffled(builder, vector, vector, [0] * WIDTH)
 
 
 def _operator(function: Any, result: Any, operand: Any, emit: Callable[..., ir.Value]) -> None:
@@ -67,9 +71,10 @@ for _function, _name in (
     (operator.truediv, "fdiv"),
 ):
     _operator(_function, _VECTOR, _VECTOR, lambda builder, a, b, name=_name: getattr(builder, name)(a, b, flags=_FLAGS))
-for _function, _name in (operator.lt, "<"), (operator.gt, ">"), (operator.eq, "=="):
+for _function, _name in (operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.eq, "=="):
     _operator(_function, _MASK, _VECTOR, lambda builder, a, b, name=_name: builder.fcmp_ordered(name, a, b))
 _operator(operator.and_, _MASK, _MASK, lambda builder, a, b: builder.and_(a, b))
+_operator(operator.or_, _MASK, _MASK, lambda builder, a, b: builder.or_(a, b))
 type_callable(operator.neg)(lambda _: lambda a: _VECTOR if a == _VECTOR else None)
 lower_builtin(operator.neg, _VECTOR)(lambda _context, builder, _signature, values: builder.fneg(values[0]))
 
@@ -137,6 +142,43 @@ def any_of(_: Any, mask: Any) -> Any:
     )
 
 
+@_primitive(lambda mask: sum(1 << int(lane) for lane in np.flatnonzero(mask)))
+def as_bits(_: Any, mask: Any) -> Any:
+    """An integer with a bit for each lane, the first lowest."""
+    bits = ir.IntType(WIDTH)
+    return types.int64(mask), lambda _c, builder, _s, x: builder.zext(builder.bitcast(x[0], bits), ir.IntType(64))
+
+
+@_primitive(lambda bits: (int(bits) & -int(bits)).bit_length() - 1)
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set. There must be one."""
+    return types.int64(types.int64), lambda _c, builder, _s, x: builder.cttz(x[0], _BIT(1))
+
+
+@_primitive(lambda number, vector: np.append(np.float32(number), vector[:-1]))
+def pushed(_: Any, number: Any, vector: Any) -> Any:
+    """The number, and then all of the vector but its last lane."""
+
+    def lower(context: Any, builder: ir.IRBuilder, _: Any, values: Any) -> ir.Value:
+        first = _cast(context, builder, values[0], number, _VECTOR)
+        return _shuffled(builder, first, values[1], range(WIDTH - 1, 2 * WIDTH - 1))
+
+    return _VECTOR(number, vector), lower
+
+
+@_primitive(np.cumsum)
+def running_sum(_: Any, vector: Any) -> Any:
+    """Each lane sums in an order of its own, so adding a zero can change the sum by a rounding."""
+
+    def lower(_context: Any, builder: ir.IRBuilder, _: Any, values: Any) -> ir.Value:
+        total, zeros = values[0], _VECTOR.compiled([0.0] * WIDTH)
+        for gap in (2**n for n in range(_HALVINGS)):
+            total = builder.fadd(total, _shuffled(builder, zeros, total, range(WIDTH - gap, 2 * WIDTH - gap)))
+        return total
+
+    return _VECTOR(vector), lower
+
+
 @_primitive(np.max)
 def greatest(_: Any, vector: Any) -> Any:
     return types.float32(vector), lambda _c, builder, _s, x: _llvm(builder, "vector.reduce.fmax", x[0], _SINGLE)
@@ -147,13 +189,17 @@ def _address(context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, fi
     return builder.bitcast(builder.gep(data, [first]), ir.VectorType(element, WIDTH).as_pointer())
 
 
+def _read(builder: ir.IRBuilder, address: ir.Value, kind: Any) -> ir.Value:
+    found = builder.load(address, align=4)
+    return (builder.sitofp if isinstance(kind.dtype, types.Integer) else builder.fptrunc)(found, _VECTOR.compiled)
+
+
 @_primitive(lambda array, first: array[first : first + WIDTH].astype(np.float32))
 def load(_: Any, array: Any, first: Any) -> Any:
     """WIDTH neighbours in a contiguous row of singles, doubles or integers. No bounds are checked."""
 
     def lower(context: Any, builder: ir.IRBuilder, _: Any, values: Any) -> ir.Value:
-        found = builder.load(_address(context, builder, array, *values), align=4)
-        return (builder.sitofp if isinstance(array.dtype, types.Integer) else builder.fptrunc)(found, _VECTOR.compiled)
+        return _read(builder, _address(context, builder, array, *values), array)
 
     return _VECTOR(array, types.intp), lower
 
@@ -166,3 +212,28 @@ def store(_: Any, array: Any, first: Any, vector: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
 
     return (types.none(array, types.intp, _VECTOR), lower) if array.dtype == types.float32 else None
+
+
+@_primitive(
+    lambda source, into: np.copyto(into[:WIDTH, :WIDTH], source[:, :WIDTH].take(range(WIDTH), 0, mode="clip").T)
+)
+def transpose(_: Any, source: Any, into: Any) -> Any:
+    """A table's first WIDTH by WIDTH, into one of singles. Rows are contiguous, and the last repeats if need be."""
+
+    def lower(context: Any, builder: ir.IRBuilder, _: Any, values: Any) -> None:
+        def row(kind: Any, value: ir.Value, n: int) -> ir.Value:
+            table, size = context.make_array(kind)(context, builder, value), context.get_value_type(types.intp)
+            last = builder.sub(builder.extract_value(table.shape, 0), size(1))
+            index = builder.select(builder.icmp_signed("<", last, size(n)), last, size(n))
+            offset = builder.mul(index, builder.extract_value(table.strides, 0))
+            vector = ir.VectorType(context.get_data_type(kind.dtype), WIDTH)
+            return cgutils.pointer_add(builder, table.data, offset, vector.as_pointer())
+
+        rows, half = [_read(builder, row(source, values[0], n), source) for n in range(WIDTH)], WIDTH // 2
+        riffles = [[first + n // 2 + n % 2 * WIDTH for n in range(WIDTH)] for first in (0, half)]
+        for _ in range(_HALVINGS):  # each riffle turns the bits of (row, lane) by one place
+            rows = [_shuffled(builder, rows[n], rows[n + half], lanes) for n in range(half) for lanes in riffles]
+        for n, vector in enumerate(rows):
+            builder.store(vector, row(into, values[1], n), align=4)
+
+    return (types.none(source, into), lower) if into.dtype == types.float32 else None
