@@ -58,6 +58,7 @@ FACTOR = np.dtype([(name, "f4") for name in ("initial", "kappa", "mean", "vol", 
 _WORKING = (
     "level",  # at the segment's start
     "rough_level",  # the same with no noise, which winds the bridge's clock
+    *("decay", "first", "second"),  # from `_decay`
     "mean",  # of the level at the segment's end
     "deviation",  # of that level
     "mean_area",  # the mean of its integral over the segment
@@ -287,9 +288,10 @@ def _moments(factor: Record, level: Singles, segment: Record, state: Record) -> 
     """Exact moments, given the factor now, of its next value, its integral (area) and its Brownian integral."""
     kappa, theta, vol = factor["kappa"], factor["mean"], factor["vol"]
     for lane in range(LANES):
+        state["decay"][lane], state["first"][lane], state["second"][lane] = _decay(kappa * segment["length"][lane])
+    for lane in range(LANES):
         h, v = segment["length"][lane], level[lane]
-        x = kappa * h
-        decay, first, second = _decay(x)
+        x, decay, first, second = kappa * h, state["decay"][lane], state["first"][lane], state["second"][lane]
         deviation = sqrt(h * first * (v * decay + HALF * theta * x * first))
         state["mean"][lane] = v * decay + theta * x * first
         state["deviation"][lane] = vol * deviation
