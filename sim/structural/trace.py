@@ -34,8 +34,9 @@ def check_size(run: StructuralRun) -> None:
 
 def trace_paths(run: StructuralRun, legs: Legs, resolution: Resolution) -> tuple[Trace, ...]:
     engine, design = DirectEngine(merge_industries(run), legs, resolution, np.array([0]), 1.0), plain_design()
-    law, pool, variants = market_law(run.market, engine.grid), engine.scratch(), engine.variants()
+    law, variants = market_law(run.market, engine.grid), engine.variants()
     market, batches = market_batch(law), design.batches(range(-(-run.run.trace // design.block_paths)))
+    pool = engine.scratch(len(market.segments))
     traces, carry = [], law.carry_rate
     with watched("traces", run.run.trace) as progress:
         for path in range(run.run.trace):

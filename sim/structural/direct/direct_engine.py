@@ -7,6 +7,7 @@ import numpy as np
 from sim.arrays import Floats, Ints, Records, Singles
 from sim.compilation.alignment import lined_zeros
 from sim.compilation.jit import inline, kernel
+from sim.compilation.vectors import WIDTH
 from sim.contracts.legs import Legs
 from sim.models.structural import StructuralRun
 from sim.montecarlo.watch import DONE, HALT
@@ -24,7 +25,7 @@ from sim.structural.direct.firm_paths import (
 )
 from sim.structural.direct.ledger import DEFAULT, STATE, Ledger, accumulate, post_path
 from sim.structural.direct.stepwise import STEPPING, step_chunk
-from sim.structural.direct.stride import STRIDE, gather, gather_details, stride_ends
+from sim.structural.direct.stride import STRIDE, gather_strides, lay_in_rows, path_rows, stride_ends
 from sim.structural.direct.walks import WALK, walk_marked
 from sim.structural.engine import Outcomes, Paths, advance_market
 from sim.structural.paths.market_paths import MarketLaw
@@ -45,11 +46,12 @@ class Pool(NamedTuple):
     terms: Records  # [epoch, chunk]
     epoch: Ints  # for each step of the grid
     stride_end: Ints  # for each step of the grid
+    rows: Singles
     firms: Records
     draws: Records
     marks: Records
     walks: Records
-    stride: Records
+    strides: Records
     defaults: Records
     states: Records
 
@@ -83,11 +85,22 @@ class DirectEngine:
     def prepare(self, law: MarketLaw, strata: Records, like: None) -> None:
         """It needs no pilot."""
 
-    def scratch(self) -> Pool:
+    def scratch(self, segments: int) -> Pool:
         chunks = self.terms.shape[1]
         most = chunks * CHUNK + 1  # defaults, and a spare
-        sizes = (chunks, FIRMS), (1, DRAWS), (1, MARKS), (CHUNK, WALK), (1, STRIDE), (most, DEFAULT), (most, STATE)
-        return Pool(self.terms, self.grid.epoch, self._stride_ends, *(lined_zeros(*size) for size in sizes))
+        strides = len(np.unique(self._stride_ends)) + segments - self.grid.steps  # each market jump adds one
+        sizes = (
+            (chunks, FIRMS),
+            (1, DRAWS),
+            (1, MARKS),
+            (CHUNK, WALK),
+            (strides, STRIDE),
+            (most, DEFAULT),
+            (most, STATE),
+        )
+        return Pool(
+            self.terms, self.grid.epoch, self._stride_ends, path_rows(segments), *(lined_zeros(*size) for size in sizes)
+        )
 
     def variants(self) -> Variants | None:
         return None if self._variant_terms is None else Variants(self._variant_terms, lined_zeros(1, STEPPING))
@@ -95,7 +108,8 @@ class DirectEngine:
     def histories(self, paths: Paths, outcomes: Outcomes) -> Floats:
         histories = np.zeros((len(outcomes.distribution), *self._history_shape))
         no_trace = np.empty((0, 0), np.float32)
-        _simulate(paths, self.scratch(), self.variants(), self._ledger, outcomes, histories, no_trace)
+        pool = self.scratch(len(paths.market.segments))
+        _simulate(paths, pool, self.variants(), self._ledger, outcomes, histories, no_trace)
         return histories
 
 
@@ -110,8 +124,7 @@ def _simulate(
     no_trace: Singles,
 ) -> None:
     for n in range(len(paths.batches)):
-        replicate, segments = paths.batches[n]["replicate"], paths.market.segments
-        advance_market(paths, n, outcomes)
+        replicate, segments = paths.batches[n]["replicate"], paths.market.segments[: advance_market(paths, n, outcomes)]
         for lane in range(LANES):
             path = paths.batches[n]["path"] + lane
             count = draw_defaults(pool, variants, segments, lane, paths.seed, path, no_trace, paths.progress)
@@ -143,10 +156,9 @@ def draw_defaults(
 ) -> int:
     """Sample the pool on one lane's market path, list its defaults and return their number.
 
-    Unless it is empty, `trace` receives each live firm's distance at the end of each segment.
+    Lanes must come in order. Unless it is empty, `trace` receives each live firm's distance at the end of each segment.
     """
-    stride, draws, steps, chunks = pool.stride[0], pool.draws[0], len(pool.epoch), len(pool.firms)
-    stride["seed"], stride["path"] = seed, path
+    draws, chunks = pool.draws[0], len(pool.firms)
     for chunk in range(chunks):
         reset(pool.terms[0, chunk], pool.firms[chunk], draws, seed, path)
     if variants is not None:
@@ -168,26 +180,27 @@ def draw_defaults(
                 trace,
             )
         return _list_defaults(pool)
-    first = step = number = 0
-    marks = pool.marks[0]
-    while step < steps and not progress[HALT]:
-        gather(stride, segments, lane, first, pool.stride_end[step] - step + 1)
-        stride["stream"], last = (1 + number) * STRIDE_STREAMS, first + stride["count"] - 1
-        ending, epoch = segments[last]["ending"][lane], pool.epoch[step]
+    marks, rows, times = pool.marks[0], pool.rows[lane % WIDTH], segments["end"][:, lane]
+    if lane % WIDTH == 0:
+        lay_in_rows(segments, lane, pool.rows)
+    for number in range(gather_strides(pool.strides, rows, pool.stride_end, seed, path)):
+        if progress[HALT]:
+            break
+        stride = pool.strides[number]
+        stride["stream"], last = (1 + number) * STRIDE_STREAMS, stride["first"] + stride["count"] - 1
+        ending, epoch = stride["ending"], pool.epoch[stride["step"]]
         for chunk in range(chunks):
             terms, firms = pool.terms[epoch, chunk], pool.firms[chunk]
             if number % 2 == 0:
                 draw_moves(terms, firms, draws, stride)
-            move(terms, firms, marks, stride)
+            move(terms, firms, marks, stride, number % 2)
             count = list_marked(marks, terms["size"], len(trace) > 0)
             if count:
-                gather_details(stride, segments, lane, first)
-                walk_marked(terms, firms, marks, count, draws, pool.walks, stride, trace[first:])
+                walk_marked(terms, firms, marks, count, draws, pool.walks, stride, times, trace)
             if ending != NODE:
-                jump_together(terms, firms, ending, segments[last]["jump"][lane], segments[last]["end"][lane])
+                jump_together(terms, firms, ending, segments[last]["jump"][lane], times[last])
                 for i in range(terms["size"] if len(trace) else 0):
                     trace[last, terms["first"] + i] = firms["distance"][i]
-        first, step, number = last + 1, step + stride["count"] - (ending != NODE), number + 1
     return _list_defaults(pool)
 
 

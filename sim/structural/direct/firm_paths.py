@@ -12,6 +12,7 @@ from numpy import float32, int32, sqrt
 from sim.arrays import Record, Single
 from sim.compilation.alignment import lined_dtype
 from sim.compilation.jit import inline, routine
+from sim.compilation.vectors import WIDTH, as_bits, load, lowest_bit, store, where
 from sim.montecarlo.elementary import HALF, ONE, TINY, ZERO, larger, log, smaller
 from sim.montecarlo.streams import exponential
 from sim.structural.direct.chunks import CHUNK, GONE
@@ -21,14 +22,17 @@ from sim.structural.paths.scenario import FIRST_FREE_STREAM, JUMP
 CAUSES = ("diffusion", "market jump", "catastrophe", "own jump")
 DIFFUSION, OWN_JUMP = 0, 3  # between them, the market's JUMP and CATASTROPHE
 
-# A firm is not walked where its chance of touching the barrier is below exp(-_REMOTE), six in a million at most.
+# A firm is not walked where its chance of touching the barrier is below exp(-REMOTE), six in a million at most.
+# Nor is a walk tested where that holds for each of its segments.
 # It is a choice, which trades speed against defaults that go unseen.
-_REMOTE = float32(12)
+REMOTE = float32(12)
 
 # A stride's streams: its moves, its walks, then one for each own jump that a firm survives.
 # Their number is a choice, far above the own jumps that a firm has in a stride.
 STRIDE_STREAMS = 2**11
 MOVES, WALKS, FURTHER = range(3)
+
+_BITS = 64  # of an integer
 
 FIRMS = lined_dtype([
     ("distance", "f4", CHUNK),  # the latest, or GONE
@@ -40,12 +44,10 @@ FIRMS = lined_dtype([
     ("time", "f8", CHUNK),
     ("defaults", "i8"),  # the number of firms in the three lists above
 ])  # fmt: skip
-# Bytes have a record of their own. Beside wider fields, they make the compiler test every pair of those for overlap.
 MARKS = lined_dtype([
-    ("marked", "u1", CHUNK),  # the firms that need a closer look
+    ("marked", "f4", CHUNK),  # 1 for the firms that need a closer look
     ("firms", "u4", CHUNK),  # the list of them
     ("index", "u4", 6 * CHUNK),  # of their draws in their stream
-    ("eights", "u4", CHUNK // 8),  # the list of the runs of eight firms that have any
 ])  # fmt: skip
 
 
@@ -65,15 +67,15 @@ def draw_moves(terms: Record, firms: Record, draws: Record, stride: Record) -> N
 
 
 @routine
-def move(terms: Record, firms: Record, marks: Record, stride: Record) -> None:
-    """Move each firm to the end of the stride, and mark those that need a closer look."""
+def move(terms: Record, firms: Record, marks: Record, stride: Record, row: int) -> None:
+    """Move each firm to the end of the stride by that row of its normals, and mark those that need a closer look."""
     length, root, carry = stride["length"], sqrt(stride["length"]), stride["carry"]
     shock, convexity, convexity_peak = stride["shock"], HALF * stride["variance"], HALF * stride["variance_peak"]
     carry_dip, shock_dip, shock_peak = stride["carry_dip"], stride["shock_dip"], -stride["shock_peak"]
-    own_reach, shared_reach = HALF * _REMOTE * length, _REMOTE * stride["widest"]
-    for i in range(terms["size"]):
-        beta, sigma, start = terms["beta"][i], terms["volatility"][i], firms["distance"][i]
-        own = terms["drift"][i] * length + sigma * root * firms["normals"][0, i]
+    own_reach, shared_reach = HALF * REMOTE * length, REMOTE * stride["widest"]
+    for i in range(0, terms["size"], WIDTH):
+        beta, sigma, start = load(terms["beta"], i), load(terms["volatility"], i), load(firms["distance"], i)
+        own = load(terms["drift"], i) * length + sigma * root * load(firms["normals"][row], i)
         end = start + (carry + beta * (shock - beta * convexity) + own)
         # At the segments' ends the firm is above its chord less this dip, but for its own Brownian bridge.
         dip = larger(beta * shock_dip, beta * shock_peak) + (carry_dip + beta * beta * convexity_peak)
@@ -81,24 +83,24 @@ def move(terms: Record, firms: Record, marks: Record, stride: Record) -> None:
         # The market's noise within a segment may come just where the firm is lowest. So the chance of a touch is
         # at most exp(-2 low high / (sigma**2 length + 2 beta**2 widest high / low)).
         near = (low <= ZERO) | (low * (low * high - sigma * sigma * own_reach) <= beta * beta * shared_reach * high)
-        clock = firms["clock"][i] - terms["intensity"][i] * length
-        firms["start"][i], firms["distance"][i], firms["clock"][i] = start, end, clock
-        firms["normals"][0, i], marks["marked"][i] = firms["normals"][1, i], near | (clock < ZERO)
+        clock = load(firms["clock"], i) - load(terms["intensity"], i) * length
+        store(firms["start"], i, start)
+        store(firms["distance"], i, end)
+        store(firms["clock"], i, clock)
+        store(marks["marked"], i, where(near | (clock < ZERO), ONE, ZERO))
 
 
 @inline
 def list_marked(marks: Record, size: int, everyone: bool) -> int:
     """List the marked firms and return their number. A branch on each would often be mispredicted, so none is taken."""
-    runs = count = 0
-    eights = marks["marked"].view(np.uint64)
-    for eight in range(size // 8):
-        marks["eights"][np.uint64(runs)] = eight
-        runs += int((eights[eight] != 0) | everyone)
-    for run in range(runs):
-        first = 8 * np.int64(marks["eights"][run])
-        for i in range(first, first + 8):
-            marks["firms"][np.uint64(count)] = i
-            count += int(marks["marked"][i] | everyone)
+    count, floor = 0, -ONE if everyone else ZERO
+    for first in range(0, size, _BITS):
+        bits = 0
+        for i in range(0, _BITS, WIDTH):
+            bits |= as_bits(load(marks["marked"], first + i) > floor) << i if first + i < size else 0
+        while bits:
+            marks["firms"][np.uint64(count)] = first + lowest_bit(bits)
+            count, bits = count + 1, bits & (bits - 1)
     return count
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.arrays import Floats, Ints, Records
+from sim.arrays import Floats, Ints, Record, Records
 from sim.compilation.jit import inline, routine
 from sim.contracts.legs import END, LOSS, MEAN, WRITE_DOWN, layer_loss, layer_write_down
 from sim.quoting import ROUNDING
@@ -69,11 +69,20 @@ def _sort_by_time(defaults: Records) -> None:
     while gap > 1:
         gap = gap // 3 + 1 if gap > 12 else 1  # a choice for speed: any gaps that end in 1 sort
         for n in range(gap, count):
-            if defaults[n - gap]["time"] > defaults[n]["time"]:
-                defaults[count], slot = defaults[n], n
-                while slot >= gap and defaults[slot - gap]["time"] > defaults[count]["time"]:
-                    defaults[slot], slot = defaults[slot - gap], slot - gap
-                defaults[slot] = defaults[count]
+            time, slot = defaults[n]["time"], n
+            if defaults[n - gap]["time"] > time:
+                _copy(defaults[n], defaults[count])
+                while slot >= gap and defaults[slot - gap]["time"] > time:
+                    _copy(defaults[slot - gap], defaults[slot])
+                    slot -= gap
+                _copy(defaults[count], defaults[slot])
+
+
+@inline
+def _copy(default: Record, into: Record) -> None:
+    """numba would copy a whole record byte by byte."""
+    into["time"], into["loss"], into["recovered"] = default["time"], default["loss"], default["recovered"]
+    into["firm"], into["cause"] = default["firm"], default["cause"]
 
 
 @inline

@@ -1,30 +1,47 @@
 """A stride: a run of one path's segments with no market jump inside it and no change in a firm's intensity."""
 
 import numpy as np
-from numpy import sqrt
 
-from sim.arrays import Ints, Record, Records
-from sim.compilation.alignment import lined_dtype
-from sim.compilation.jit import routine
-from sim.montecarlo.elementary import ONE, TINY, ZERO, larger, smaller
+from sim.arrays import Ints, Record, Records, Singles
+from sim.compilation.alignment import lined_dtype, lined_singles
+from sim.compilation.jit import inline, routine
+from sim.compilation.vectors import (
+    WIDTH,
+    as_bits,
+    filled,
+    greatest,
+    load,
+    lowest_bit,
+    root,
+    running_sum,
+    store,
+    transpose,
+    where,
+)
+from sim.montecarlo.elementary import ONE, TINY, ZERO, larger
 from sim.structural.paths.scenario import NODE
 from sim.structural.paths.time_grid import Grid
 
 # A choice: a longer stride saves draws, and has more firms walked. With two places more, a walk is one vector.
-MOST_SEGMENTS, WIDTH = 14, 16
+MOST_SEGMENTS = WIDTH - 2
+
+_LENGTH, _CARRY, _SHOCK, _VARIANCE, _SKEW, _DIP, _ENDING = _FIELDS = range(7)
 
 STRIDE = lined_dtype([
-    *((name, "f4", WIDTH) for name in ("roots", "skews", "dips")),  # of each segment. A root is that of a length
-    # Running sums of the segments' fields, from zero.
-    *((name, "f4", WIDTH + 1) for name in ("lengths", "carries", "shocks", "variances")),
+    # Of each segment. A root is that of a length.
+    *((name, "f4", WIDTH) for name in ("lengths", "roots", "variances", "skews", "dips")),
+    # Running sums, to the end of each segment.
+    *((name, "f4", WIDTH) for name in ("elapsed", "carried", "shocked", "varied")),
+    ("shares", "f4", WIDTH),  # of the stride's length that has then elapsed
     *((name, "f4") for name in ("length", "carry", "shock", "variance")),  # their totals
     # The furthest that each running sum strays from its chord.
     *((name, "f4") for name in ("carry_dip", "shock_dip", "shock_peak", "variance_peak")),
     ("widest", "f4"),  # the largest variance of a segment
-    ("times", "f8", MOST_SEGMENTS + 1),  # at which the segments start and end
     *((name, "i8") for name in ("seed", "path")),
     ("stream", "i8"),  # the first of the stride's own random streams
-    ("count", "i8"),  # of segments
+    *((name, "i8") for name in ("first", "count")),  # of its segments
+    ("step", "i8"),  # of the grid, in which the first lies
+    ("ending", "i8"),  # of the last
 ])  # fmt: skip
 
 
@@ -37,40 +54,63 @@ def stride_ends(grid: Grid) -> Ints:
     return ends
 
 
-@routine
-def gather(stride: Record, segments: Records, lane: int, first: int, most: int) -> None:
-    """Sum a lane's segments from `first` until a market jump, or `most` of them."""
-    length = carry = shock = variance = widest = ZERO
-    count, at = 0, np.uint64(lane)  # unsigned indices need no test for counting from the end
-    for k in range(most):
-        segment, count = segments[np.uint64(first + k)], k + 1
-        length, carry = length + segment["length"][at], carry + segment["carry"][at]
-        shock, variance = shock + segment["shock"][at], variance + segment["variance"][at]
-        widest = larger(widest, segment["variance"][at])
-        stride["lengths"][count], stride["carries"][count] = length, carry
-        stride["shocks"][count], stride["variances"][count] = shock, variance
-        if segment["ending"][at] != NODE:
-            break
-    stride["count"], stride["length"], stride["widest"] = count, length, widest
-    stride["carry"], stride["shock"], stride["variance"] = carry, shock, variance
-
-    inverse = ONE / larger(length, TINY)
-    carry_low = shock_low = shock_high = variance_high = ZERO
-    for k in range(1, count):
-        share = stride["lengths"][k] * inverse
-        shock_gap = stride["shocks"][k] - share * shock
-        shock_low, shock_high = smaller(shock_low, shock_gap), larger(shock_high, shock_gap)
-        carry_low = smaller(carry_low, stride["carries"][k] - share * carry)
-        variance_high = larger(variance_high, stride["variances"][k] - share * variance)
-    stride["carry_dip"], stride["variance_peak"] = -carry_low, variance_high
-    stride["shock_dip"], stride["shock_peak"] = -shock_low, shock_high
+def path_rows(segments: int) -> Singles:
+    """Room for WIDTH paths, [path, field, segment], and for a vector that starts at the last segment."""
+    return lined_singles(WIDTH, len(_FIELDS), (segments // WIDTH + 2) * WIDTH)
 
 
 @routine
-def gather_details(stride: Record, segments: Records, lane: int, first: int) -> None:
-    """Add what only a walk needs."""
-    stride["times"][0], at = segments[first - 1]["end"][lane] if first else 0.0, np.uint64(lane)
-    for k in range(stride["count"]):
-        segment = segments[np.uint64(first + k)]
-        stride["roots"][k], stride["skews"][k] = sqrt(segment["length"][at]), segment["skew"][at]
-        stride["times"][k + 1], stride["dips"][k] = segment["end"][at], segment["dip"][at]
+def lay_in_rows(segments: Records, lane: int, rows: Singles) -> None:
+    """The market has its paths side by side. Put the segments of each side by side, for WIDTH paths from `lane` on."""
+    for first in range(0, len(segments), WIDTH):
+        some = segments[first:]
+        transpose(some["length"][:, lane:], rows[:, _LENGTH, first:])
+        transpose(some["carry"][:, lane:], rows[:, _CARRY, first:])
+        transpose(some["shock"][:, lane:], rows[:, _SHOCK, first:])
+        transpose(some["variance"][:, lane:], rows[:, _VARIANCE, first:])
+        transpose(some["skew"][:, lane:], rows[:, _SKEW, first:])
+        transpose(some["dip"][:, lane:], rows[:, _DIP, first:])
+        transpose(some["ending"][:, lane:], rows[:, _ENDING, first:])
+
+
+@routine
+def gather_strides(strides: Records, path: Singles, stride_end: Ints, seed: int, number: int) -> int:
+    """Cut the rows of path `number` into strides, and return their count."""
+    first = step = count = 0
+    while step < len(stride_end):
+        stride = strides[count]
+        _gather(stride, path, first, stride_end[step] - step + 1)
+        stride["seed"], stride["path"], stride["step"] = seed, number, step
+        first, step, count = first + stride["count"], step + stride["count"] - (stride["ending"] != NODE), count + 1
+    return count
+
+
+@inline
+def _gather(stride: Record, path: Singles, first: int, most: int) -> None:
+    """Sum the segments in a path's rows from `first` until a market jump, or `most` of them."""
+    last = lowest_bit(as_bits(load(path[_ENDING], first) > NODE) | 1 << (most - 1))
+    stride["first"], stride["count"], stride["ending"] = first, last + 1, path[_ENDING, first + last]
+    inside = running_sum(filled(ONE)) <= last + 1
+    lengths = where(inside, load(path[_LENGTH], first), ZERO)
+    variances = where(inside, load(path[_VARIANCE], first), ZERO)
+    elapsed, varied = running_sum(lengths), running_sum(variances)
+    carried = running_sum(where(inside, load(path[_CARRY], first), ZERO))
+    shocked = running_sum(where(inside, load(path[_SHOCK], first), ZERO))
+    store(stride["lengths"], 0, lengths)
+    store(stride["roots"], 0, root(lengths))
+    store(stride["variances"], 0, variances)
+    store(stride["skews"], 0, load(path[_SKEW], first))
+    store(stride["dips"], 0, load(path[_DIP], first))
+    store(stride["elapsed"], 0, elapsed)
+    store(stride["carried"], 0, carried)
+    store(stride["shocked"], 0, shocked)
+    store(stride["varied"], 0, varied)
+    stride["length"], stride["carry"] = stride["elapsed"][last], stride["carried"][last]
+    stride["shock"], stride["variance"] = stride["shocked"][last], stride["varied"][last]
+
+    share = elapsed / larger(stride["length"], TINY)
+    store(stride["shares"], 0, share)
+    shock_gap = shocked - share * stride["shock"]
+    stride["shock_dip"], stride["shock_peak"] = greatest(-shock_gap), greatest(shock_gap)
+    stride["carry_dip"] = greatest(share * stride["carry"] - carried)
+    stride["variance_peak"], stride["widest"] = greatest(varied - share * stride["variance"]), greatest(variances)

@@ -5,18 +5,18 @@ in which it touches the barrier or jumps. Only that segment is then followed in 
 """
 
 import numpy as np
-from numpy import int32, sqrt
+from numpy import sqrt
 
-from sim.arrays import Record, Records, Single, Singles, Word
+from sim.arrays import Floats, Record, Records, Single, Singles, Word
 from sim.compilation.alignment import lined_dtype
 from sim.compilation.jit import inline, routine
-from sim.montecarlo.elementary import HALF, ONE, TINY, ZERO, larger
+from sim.compilation.vectors import WIDTH, Vector, as_bits, filled, load, lowest_bit, pushed, running_sum, store, where
+from sim.montecarlo.elementary import HALF, ONE, TINY, ZERO, larger, log
 from sim.montecarlo.streams import draw_quickly, exponential, normal, uniform
 from sim.structural.barrier import crossing_rate, split_depth, touch_share, variance_tilt
 from sim.structural.direct.chunks import GONE
-from sim.structural.direct.draws import make_normals, store
-from sim.structural.direct.firm_paths import DIFFUSION, FURTHER, OWN_JUMP, WALKS, record_default
-from sim.structural.direct.stride import MOST_SEGMENTS, WIDTH
+from sim.structural.direct.draws import draw_into, make_pairs
+from sim.structural.direct.firm_paths import DIFFUSION, FURTHER, OWN_JUMP, REMOTE, WALKS, record_default
 
 # A walk has WIDTH normals, in pairs, and WIDTH words: one of each for every segment, for its move and its barrier test.
 # The last pair gives the distance at the first own jump and, with the last word, the time of a touch.
@@ -25,14 +25,13 @@ _PAIR_DRAWS, _TEST_DRAWS = _PAIRS // 4, WIDTH // 4
 _DRAWS = _PAIR_DRAWS + _TEST_DRAWS
 
 WALK = lined_dtype([
+    ("free", "f4", WIDTH),  # the firm's move to the end of each segment, were its own noise not pinned
     *((name, "f4", WIDTH) for name in ("starts", "ends")),  # the distances, by segment
-    ("depths", "f4", WIDTH),  # the unit exponentials of the barrier tests
-    ("noises", "f4", WIDTH + 1),  # a running sum of free Brownian increments
+    ("depths", "f4", WIDTH),  # the unit exponentials of the barrier tests, or zeros where none is needed
     ("due", "f4"),  # the time from the stride's start to the next own jump
     ("jump_normal", "f4"),  # of the distance then
-    ("touch_normal", "f4"),
-    ("tests", "u4"),  # the place of its words among the draws
-    ("event", "i4"),  # the next segment with a touch or an own jump. One past the stride's end means none
+    *((name, "f4") for name in ("touch_normal", "touch_uniform")),
+    ("close", "i8"),  # a bit for each segment that comes close enough to the barrier to need its test
 ])  # fmt: skip
 
 
@@ -45,37 +44,35 @@ def walk_marked(
     draws: Record,
     walks: Records,
     stride: Record,
+    times: Floats,
     trace: Singles,
 ) -> None:
-    """A trace, [segment, firm], has every firm walked; the unmarked ones survive.
+    """`times` end the path's segments. A trace, [segment, firm], has every firm walked; the unmarked ones survive.
 
     Each stage takes all the firms, so that one need not wait for another's long chain of operations.
     """
-    normals = draws["normals"]
     _draw_walks(terms, marks, draws, count, stride)
     for n in range(count):
-        i, walk, noise = marks["firms"][n], walks[n], ZERO
-        for k in range(0, MOST_SEGMENTS, 2):
-            first = stride["roots"][k] * normals[0, _PAIRS * n + k // 2]
-            both = first + stride["roots"][k + 1] * normals[1, _PAIRS * n + k // 2]
-            walk["noises"][k + 1], walk["noises"][k + 2], noise = noise + first, noise + both, noise + both
-        walk["due"], last = _due(terms, firms, i, stride), _PAIRS * (n + 1) - 1
-        walk["jump_normal"], walk["touch_normal"] = normals[0, last], normals[1, last]
-        walk["tests"] = _PAIRS * count + WIDTH * n
+        i, walk, last = marks["firms"][n], walks[n], WIDTH * (n + 1) - 1
+        beta, noise = terms["beta"][i], running_sum(load(stride["roots"], 0) * load(draws["pairs"], WIDTH * n))
+        shock = load(stride["shocked"], 0) - HALF * beta * load(stride["varied"], 0)
+        store(walk["free"], 0, load(stride["carried"], 0) + beta * shock + terms["volatility"][i] * noise)
+        walk["due"], walk["jump_normal"] = _due(terms, firms, i, stride), draws["pairs"][last - 1]
+        walk["touch_normal"], walk["touch_uniform"] = draws["pairs"][last], ONE - draws["uniforms"][last]
+        _bridge(terms, firms, i, walk, stride)
     for n in range(count):
-        _bridge(terms, firms, marks["firms"][n], walks[n], draws, stride, 0)
-    for n in range(count):
-        i, walk, stream, passed = marks["firms"][n], walks[n], stride["stream"] + FURTHER, 0
+        i, walk, stream, k = marks["firms"][n], walks[n], stride["stream"] + FURTHER, -1
         while True:
-            k = min(walk["event"], stride["count"]) if marks["marked"][i] else stride["count"]
+            passed, k = max(k, 0), _next_event(terms, i, walk, stride, load(draws["uniforms"], WIDTH * n), k + 1)
+            k = k if marks["marked"][i] else stride["count"]
             for j in range(passed, k if len(trace) else 0):
-                trace[j, terms["first"] + i] = larger(walk["ends"][j], TINY)
+                trace[stride["first"] + j, terms["first"] + i] = larger(walk["ends"][j], TINY)
             if k == stride["count"]:
                 break
-            passed, stream = k, _follow(terms, firms, i, walk, draws, stride, k, stream)
+            stream = _follow(terms, firms, i, walk, stride, times, k, stream)
             if firms["distance"][i] == GONE:
                 break
-            _bridge(terms, firms, i, walk, draws, stride, k + 1)
+            _bridge(terms, firms, i, walk, stride)
         # The walk's sum can differ from the stride's by a rounding, which must not leave a live firm below zero.
         firms["distance"][i] = larger(firms["distance"][i], TINY)
 
@@ -92,65 +89,73 @@ def _draw_walks(terms: Record, marks: Record, draws: Record, count: int, stride:
             index[_PAIR_DRAWS * count + _TEST_DRAWS * n + k] = first + _PAIR_DRAWS + k
     seed, path, stream = stride["seed"], stride["path"], stride["stream"] + WALKS
     for n in range((_DRAWS * count + 7) // 8 * 8):
-        store(words, n, seed, path, stream, index[n])
-    make_normals(words, draws["normals"], _PAIRS * (count + count % 2))
+        draw_into(words, n, seed, path, stream, index[n])
+    make_pairs(words, draws["pairs"], _PAIRS * (count + count % 2))
+    tests = words[_PAIRS * count :]
+    for n in range(WIDTH * count):
+        draws["uniforms"][n] = uniform(np.uint32(~tests[n]))
 
 
 @inline
-def _free_move(beta: Single, sigma: Single, walk: Record, stride: Record, k: int) -> Single:
-    """A firm's move over the first k segments, but for a constant drift."""
-    market = stride["carries"][k] + beta * (stride["shocks"][k] - HALF * beta * stride["variances"][k])
-    return market + sigma * walk["noises"][k]
+def _variance(terms: Record, i: Word, market: Vector, length: Vector) -> Vector:
+    """Firm i's total variance, given the market's."""
+    beta, sigma = terms["beta"][i], terms["volatility"][i]
+    return beta * beta * market + sigma * sigma * length
 
 
 @inline
-def _variance(beta: Single, sigma: Single, stride: Record, k: int) -> tuple[Single, Single]:
-    """A firm's total variance over segment k, and its tilt."""
-    length = stride["lengths"][k + 1] - stride["lengths"][k]
-    variance = beta * beta * (stride["variances"][k + 1] - stride["variances"][k]) + sigma * sigma * length
-    return variance, variance_tilt(beta, stride["skews"][k], variance, length)
+def _touches(start: Vector, end: Vector, variance: Vector, tilt: Vector, depth: Vector) -> Vector:
+    return crossing_rate(start, end, variance, tilt) * start * end <= depth
 
 
 @inline
-def _touches(start: Single, end: Single, variance: Single, tilt: Single, depth: Single) -> bool:
-    return bool(crossing_rate(start, end, variance, tilt) * start * end <= depth)
-
-
-@routine
-def _bridge(terms: Record, firms: Record, i: Word, walk: Record, draws: Record, stride: Record, first: int) -> None:
-    """Lay out firm i's distances, and find its next event from segment `first` on.
+def _bridge(terms: Record, firms: Record, i: Word, walk: Record, stride: Record) -> None:
+    """Lay out firm i's distances.
 
     Free increments, plus the drift that pins their sum to the move already drawn, are a Brownian bridge.
     """
-    beta, sigma, start = terms["beta"][i], terms["volatility"][i], firms["start"][i]
-    missing = firms["distance"][i] - start - _free_move(beta, sigma, walk, stride, stride["count"])
-    drift, due, event = missing / larger(stride["length"], TINY), walk["due"], int32(WIDTH)
-    tests = draws["words"][walk["tests"] :]
-    for k in range(WIDTH):
-        x = start + drift * stride["lengths"][k] + _free_move(beta, sigma, walk, stride, k)
-        end = start + drift * stride["lengths"][k + 1] + _free_move(beta, sigma, walk, stride, k + 1)
-        variance, tilt = _variance(beta, sigma, stride, k)
-        market = beta * beta * (stride["variances"][k + 1] - stride["variances"][k])
-        shared, scale = split_depth(market / larger(variance, TINY), beta, stride["dips"][k])
-        depth = shared + scale * exponential(tests[k])
-        eventful = _touches(x, end, variance, tilt, depth) | (due <= stride["lengths"][k + 1])
-        walk["starts"][k], walk["ends"][k], walk["depths"][k] = x, end, depth
-        event = min(event, int32(k) if eventful & (int32(k) >= int32(first)) else int32(WIDTH))
-    walk["event"] = event
+    start = firms["start"][i]
+    missing = firms["distance"][i] - start - walk["free"][np.uint64(stride["count"] - 1)]
+    ends = start + load(walk["free"], 0) + missing * load(stride["shares"], 0)
+    starts, variance = (
+        pushed(start, ends),
+        _variance(terms, i, load(stride["variances"], 0), load(stride["lengths"], 0)),
+    )
+    store(walk["starts"], 0, starts)
+    store(walk["ends"], 0, ends)
+    store(walk["depths"], 0, filled(ZERO))
+    walk["close"] = as_bits(starts * ends <= REMOTE * variance)  # a crossing rate is at least 1 / variance
+
+
+@inline
+def _next_event(terms: Record, i: Word, walk: Record, stride: Record, uniforms: Vector, first: int) -> int:
+    """The next segment from `first` on in which firm i touches the barrier or jumps, or else the count of segments."""
+    count = int(stride["count"])
+    events, ahead = as_bits(walk["due"] <= load(stride["elapsed"], 0)), (1 << count) - (1 << first)
+    if walk["close"] & ahead:
+        beta, market, lengths = terms["beta"][i], load(stride["variances"], 0), load(stride["lengths"], 0)
+        variance = _variance(terms, i, market, lengths)
+        shared, scale = split_depth(beta * beta * market / larger(variance, TINY), beta, load(stride["dips"], 0))
+        depths, tilt = shared - scale * log(uniforms), variance_tilt(beta, load(stride["skews"], 0), variance, lengths)
+        store(walk["depths"], 0, depths)
+        events |= as_bits(_touches(load(walk["starts"], 0), load(walk["ends"], 0), variance, tilt, depths))
+    return int(lowest_bit(events & ahead | 1 << count))
 
 
 @inline
 def _follow(
-    terms: Record, firms: Record, i: Word, walk: Record, draws: Record, stride: Record, k: int, stream: int
+    terms: Record, firms: Record, i: Word, walk: Record, stride: Record, times: Floats, k: int, stream: int
 ) -> int:
     """Bridge firm i across segment k, from jump to jump of its own, to the end or to its default.
 
     `stream` is the next unused one, before and after.
     """
     x, end, depth = larger(walk["starts"][k], TINY), walk["ends"][k], walk["depths"][k]
-    variance, tilt = _variance(terms["beta"][i], terms["volatility"][i], stride, k)
-    time, end_time, size = stride["times"][k], stride["times"][k + 1], terms["jump_size"][i]
-    now, last = stride["lengths"][k], stride["lengths"][k + 1]  # the same two times, from the stride's start
+    length, segment, size = stride["lengths"][k], stride["first"] + k, terms["jump_size"][i]
+    variance = _variance(terms, i, stride["variances"][k], length)
+    tilt = variance_tilt(terms["beta"][i], stride["skews"][k], variance, length)
+    time, end_time = times[segment - 1] if segment else 0.0, times[segment]
+    now, last = stride["elapsed"][k - 1] if k else ZERO, stride["elapsed"][k]  # the same two, from the stride's start
     while True:
         due = larger(walk["due"], now)
         jumps, share, reached = due <= last, ONE, end
@@ -158,8 +163,7 @@ def _follow(
             share = (due - now) / larger(last - now, TINY)
             reached = x + (end - x) * share + sqrt(variance * share * (ONE - share)) * walk["jump_normal"]
         if _touches(x, reached, variance * share, tilt * share, depth):
-            word = draws["words"][walk["tests"] + WIDTH - 1]
-            when = touch_share(x, reached, variance * share, walk["touch_normal"], uniform(word))
+            when = touch_share(x, reached, variance * share, walk["touch_normal"], walk["touch_uniform"])
             record_default(firms, i, min(time + when * share * (end_time - time), end_time), DIFFUSION)
             return stream
         if not jumps:
@@ -186,4 +190,5 @@ def _live_on(terms: Record, firms: Record, i: Word, walk: Record, stride: Record
 @inline
 def _due(terms: Record, firms: Record, i: Word, stride: Record) -> Single:
     """When firm i's clock, which has been wound on to the stride's end, ran out."""
-    return stride["length"] + firms["clock"][i] / terms["intensity"][i] if firms["clock"][i] < ZERO else GONE
+    clock = firms["clock"][i]
+    return where(clock < ZERO, stride["length"] + clock / larger(terms["intensity"][i], TINY), GONE)

@@ -10,9 +10,9 @@ from llvmlite.binding import get_host_cpu_features
 from sim.compilation.jit import kernel
 from sim.structural.direct.chunks import CHUNK, TERMS
 from sim.structural.direct.draws import DRAWS, draw_chunk
-from sim.structural.direct.firm_paths import FIRMS, MARKS, draw_moves, move
+from sim.structural.direct.firm_paths import FIRMS, MARKS, draw_moves
 from sim.structural.direct.stride import STRIDE
-from sim.structural.direct.walks import WALK, _bridge, _draw_walks
+from sim.structural.direct.walks import _draw_walks
 
 pytestmark = pytest.mark.skipif(
     bool(numba.config.DISABLE_JIT or numba.config.BOUNDSCHECK), reason="debugging settings stop the vectoriser"
@@ -23,11 +23,9 @@ _WIDE_VECTORS = pytest.mark.xfail(
 
 
 @kernel
-def _step(terms, firms, marks, draws, walk, stride):
+def _step(terms, firms, marks, draws, stride):
     draw_moves(terms[0], firms[0], draws[0], stride[0])
-    move(terms[0], firms[0], marks[0], stride[0])
     _draw_walks(terms[0], marks[0], draws[0], stride[0]["count"], stride[0])
-    _bridge(terms[0], firms[0], marks[0]["firms"][0], walk[0], draws[0], stride[0], stride[0]["count"])
 
 
 @pytest.mark.parametrize(
@@ -35,15 +33,13 @@ def _step(terms, firms, marks, draws, walk, stride):
     [
         pytest.param(draw_chunk, "mul", "i64", marks=_WIDE_VECTORS),
         (draw_moves, "fmul", "float"),
-        (move, "fmul", "float"),
         pytest.param(_draw_walks, "mul", "i64", marks=_WIDE_VECTORS),
         (_draw_walks, "fmul", "float"),
-        (_bridge, "fmul", "float"),
     ],
-    ids=["words", "normals", "move", "words of walks", "normals of walks", "bridge"],
+    ids=["words", "normals", "words of walks", "normals of walks"],
 )
 def test_the_loop_runs_in_vectors(routine, operation, element):
-    terms, *scratch = (np.zeros(1, dtype) for dtype in (TERMS, FIRMS, MARKS, DRAWS, WALK, STRIDE))
+    terms, *scratch = (np.zeros(1, dtype) for dtype in (TERMS, FIRMS, MARKS, DRAWS, STRIDE))
     terms["size"] = CHUNK
     _step(terms, *scratch)
     for code in routine.inspect_llvm().values():
