@@ -106,7 +106,7 @@ def loss_levels(run: Run, largest_loss: float) -> Floats:
 def exceedance(probability: Floats) -> Floats:
     """From the chances of the levels' bins, along the last axis, to those of exceeding each level."""
     above = np.zeros_like(probability)
-    above[..., :-1] = np.cumsum(probability[..., :0:-1], axis=-1)[..., ::-1]
+    np.cumsum(probability[..., :0:-1], axis=-1, out=above[..., -2::-1])
     return above
 
 

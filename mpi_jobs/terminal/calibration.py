@@ -124,7 +124,7 @@ def _print_names(fit: DateFit) -> None:
     matched, unmatched = ([name for name in fit.names if name.matched is state] for state in (True, False))
     if matched:
         worst, error = max(abs(name.model - name.target) for name in matched), max(name.model_se for name in matched)
-        sampled = f", with standard errors up to {error:.2f}bp" * (error > 0)
+        sampled = f", with errors up to {error:.2f}bp" * (error > 0)
         print_text(f"{len(matched):,} of {len(fit.names):,} CDS spreads are matched, within {worst:.2f}bp{sampled}.")
     if len(unmatched) > _MOST_UNMATCHED:
         size = root_mean_square([name.model / name.target - 1 for name in fit.names])

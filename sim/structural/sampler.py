@@ -103,7 +103,7 @@ class Sampler:
         """Enough blocks to make Python's part small, within a few megabytes. A choice that moves no figure."""
         floats = (1 + len(self.controls.names)) * math.prod(self.legs.history_shape)
         floats += 2 * len(self.distribution_cells) * len(self.loss_levels)
-        return max(1, min(2**14 // self.design.block_paths, 2**19 // (self.design.replicates * floats)))
+        return max(1, min(2**15 // self.design.block_paths, 2**20 // (self.design.replicates * floats)))
 
     def __call__(self, blocks: range) -> Tally:
         sample = self.sample(self.design.strata, self.design.batches(blocks), self.run.run.seed)
