@@ -74,10 +74,12 @@ def _platform() -> str:
 def take_fingerprint(sampler: Sampler) -> Fingerprint:
     """One batch of each kind of path, through all the code that a block goes through."""
     design, engine, probe = sampler.design, sampler.engine, _affordable(sampler)
-    tallies = []
+    sums, figures = hashlib.sha256(), []
     for number, stratum in enumerate(_kinds_of_path(probe, stratified=sampler.stratified)):
         probe.design = Design(stratum[None], np.array([LANES]), 1)
-        tallies.append(probe(range(number, number + 1)))
+        tally = probe(range(number, number + 1))  # it can be large, so only one is held
+        sums.update(tally.limbs.astype("<i8"))
+        figures.append(_figures(tally))
     batches = design.batches(range(2))
     tilts = [design.strata["shift"].view("i4"), batches["scrambling"]] if sampler.stratified else []
     tilts += [np.array([engine.choices.exact, *engine.choices.representatives])] if engine.choices else []
@@ -85,10 +87,10 @@ def take_fingerprint(sampler: Sampler) -> Fingerprint:
         kernels=kernels_digest(),
         platform=_platform(),
         layout=f"{engine.name}, {len(sampler.law.events.times)} times, blocks of {design.block_paths} "
-        f"paths in {design.replicates} replicates, {len(tallies[0].limbs)} sums",
+        f"paths in {design.replicates} replicates, {len(tally.limbs)} sums",
         paths=_digest(*(batches[name] for name in ("replicate", "stratum", "path", "point")), *tilts),
-        sums=_digest(*(tally.limbs for tally in tallies)),
-        figures=[_figures(tally) for tally in tallies],
+        sums=sums.hexdigest()[:16],
+        figures=figures,
     )
 
 
