@@ -78,7 +78,7 @@ def take_fingerprint(sampler: Sampler) -> Fingerprint:
     for number, stratum in enumerate(_kinds_of_path(probe, stratified=sampler.stratified)):
         probe.design = Design(stratum[None], np.array([LANES]), 1)
         tally = probe(range(number, number + 1))  # it can be large, so only one is held
-        sums.update(tally.limbs.astype("<i8"))
+        sums.update(tally.limbs.astype("<i8").tobytes())
         figures.append(_figures(tally))
     batches = design.batches(range(2))
     tilts = [design.strata["shift"].view("i4"), batches["scrambling"]] if sampler.stratified else []
