@@ -50,12 +50,13 @@ def run_line(line: str) -> str:
 
 
 def _read(line: str) -> tuple[list[str], list[tuple[float, float]]]:
-    """A line's words, and in a row of prices its figures with their errors. The control gain has no error."""
+    """A line's words, and in a row of prices its figures with their errors. Biases and gains have none."""
     words = line.replace("─", "").split()
     if not re.match(r" (Index|\d+-\d+%) ", line):
         return words, []
     label, years, *figures, _ = words
-    coupon = [figures.pop(4)] if len(figures) == 7 else []
+    coupon = [figures.pop(6)] if len(figures) == 9 else []
+    del figures[2::3]  # the spread's bias, and any upfront's
     return [label, years, *coupon], list(zip(map(float, figures[::2]), map(float, figures[1::2]), strict=True))
 
 
@@ -66,7 +67,7 @@ def tables_agree(shown: str, printed: str) -> bool:
         if one[0] != other[0] or len(one[1]) != len(other[1]):
             return False
         for (a, a_se), (b, b_se) in zip(one[1], other[1], strict=True):
-            # An error from 64 replicates is itself good to about 10%.
+            # An error from 32 replicates is itself good to about 13%.
             if abs(a - b) > _ERRORS * math.hypot(a_se, b_se) or not 0.5 < a_se / b_se < 2:
                 return False
     return True
