@@ -59,10 +59,7 @@ def announce_fallback(*runs: StructuralRun) -> None:
 
 def _cost_ratio(run: StructuralRun, chains: Chains, resolution: Resolution) -> float:
     """A conditional path over a direct one, from nanoseconds fitted on one processor. No clock may sway the choice."""
-    steps, groups = (
-        resolution.steps_per_year * run.contracts.horizon + resolution.levels * resolution.width,
-        len(chains.groups),
-    )
+    steps, groups = resolution.steps_by(run.contracts.horizon), len(chains.groups)
     # A stand-in usually has about five representatives, and is corrected on about one path in 32.
     cost = chains.path_cost(min(groups, 5)) + chains.exact_cost / 32 if chains.has_stand_in else chains.exact_cost
     return cost / (steps * (15 + 0.25 * run.names))

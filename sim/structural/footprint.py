@@ -62,7 +62,7 @@ def footprint(run: StructuralRun, legs: Legs, method: Method) -> Footprint:
     resolution, chains, contracts = method.resolution, method.chains, run.contracts
     layers, rows, controls = len(contracts.layers), len(legs.rows), len(run.run.control_names)
     knots = {time for g in run.pool if isinstance(g.jump_intensity, Steps) for time in g.jump_intensity.until[:-1]}
-    epochs, graded = 1 + sum(time < legs.times[-1] for time in knots), resolution.levels * resolution.width
+    epochs, graded = 1 + sum(time < legs.times[-1] for time in knots), resolution.graded_steps
     # A piece between two fixed times has its share of the steps, rounded up.
     steps = float(np.ceil(np.diff(legs.times) * resolution.steps_per_year - 1e-3).clip(1).sum()) + epochs + graded
     segments = steps + 2 * run.market.jumps.intensity * legs.times[-1]

@@ -18,7 +18,7 @@ from sim.results import Quote, Result
 from sim.structural.conditional.chains import Chains
 from sim.structural.conditional.firm_chances import chances_on, firms_on
 from sim.structural.conditional.passage import Kinds
-from sim.structural.controls.control_variates import CHANCES, layer_losses
+from sim.structural.controls.control_variates import CHANCES, among_chances, layer_losses
 from sim.structural.controls.proxies import typical_firms
 from sim.structural.industries import merge_industries
 from sim.structural.paths.market_paths import market_law
@@ -134,8 +134,8 @@ def _measure(run: StructuralRun, sampler: Sampler) -> Bias | None:
 
 def _tally(weights: Floats, chances: Floats, weight: Floats) -> None:
     """Share each path's weight between the two nodes around its chance. `weights` is [part, date, node]."""
-    node = np.minimum((np.sqrt(chances) * (len(CHANCES) - 1)).astype(int), len(CHANCES) - 2)
-    upper = weight * (chances - CHANCES[node]) / np.diff(CHANCES)[node]
+    node, share = among_chances(chances)
+    upper = weight * share
     part, date = np.arange(LANES) * _PARTS // LANES, np.arange(len(chances))[:, None]
     np.add.at(weights, (part, date, node), weight - upper)
     np.add.at(weights, (part, date, node + 1), upper)

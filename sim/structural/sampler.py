@@ -20,6 +20,7 @@ from sim.structural.controls.control_variates import Controls
 from sim.structural.engine import Outcomes, Paths
 from sim.structural.footprint import check_memory
 from sim.structural.paths.market_paths import market_batch, market_law
+from sim.structural.paths.pilot import PILOT_BLOCK, PILOT_SEED
 from sim.structural.paths.scenario import LANES, EventLaw, timed_like
 from sim.structural.paths.strata import Design, allocate, build_strata, plain_design
 from sim.structural.paths.time_grid import Resolution
@@ -29,9 +30,8 @@ from sim.structural.tilting import tilted
 DEFAULT_PATHS = 262_144  # a choice of time against error: 64 stratified blocks
 # Errors come from the scatter of at least this many replicates. A choice: an error is then itself good to 18%.
 FEWEST_REPLICATES = 16
-# The pilot's paths lie beyond any run's, and are the same for every seed. Its eight blocks are a choice: more would
-# size the strata better, and delay every run.
-_PILOT_BLOCKS, _PILOT_SEED = range(2**50, 2**50 + 8), 0
+# Eight blocks are a choice: more would size the strata better, and delay every run.
+_PILOT_BLOCKS = range(PILOT_BLOCK, PILOT_BLOCK + 8)
 
 
 class Findings(NamedTuple):
@@ -173,7 +173,7 @@ class Sampler:
         self.engine.prepare(self.law, strata, None)
         batches = Design(strata, np.full(len(strata), LANES), 1).batches(_PILOT_BLOCKS)
         batches["replicate"] = np.arange(len(batches))
-        values, histories, outcomes = self.sample(strata, batches, _PILOT_SEED, pilot=True)
+        values, histories, outcomes = self.sample(strata, batches, PILOT_SEED, pilot=True)
         mean = self.legs.value(histories.sum(axis=0) / len(_PILOT_BLOCKS))
         if self.controls.names:
             values -= (self.controls.regressors(outcomes.controls)[..., None] * self.prior.coefficients).sum(axis=-2)

@@ -12,11 +12,12 @@ from sim.compilation.jit import kernel
 from sim.contracts.legs import Legs
 from sim.models.structural import StructuralRun
 from sim.montecarlo.watch import DONE, HALT, watched
-from sim.structural.controls.control_variates import CHANCES, layer_losses
+from sim.structural.controls.control_variates import CHANCES, among_chances, layer_losses
 from sim.structural.controls.factors import Factors, empty_trail, factors_on, follow
 from sim.structural.controls.proxies import Proxies
 from sim.structural.industries import merge_industries
 from sim.structural.paths.market_paths import MarketBatch, MarketLaw, draw_market, market_batch
+from sim.structural.paths.pilot import PILOT_SEED
 from sim.structural.paths.scenario import FIRST_JUMP, LANES, SLOTS
 from sim.structural.paths.strata import Design, stretch_for, tilt
 from sim.structural.paths.time_grid import Grid
@@ -106,8 +107,7 @@ class _Proxy:
 
     def losses(self, chances: Floats) -> list[Floats]:
         """Each contract's mean loss given its chances, and the variance about that."""
-        node = np.minimum(np.sqrt(chances) * (len(CHANCES) - 1), len(CHANCES) - 2).astype(int)
-        share, rows = (chances - CHANCES[node]) / np.diff(CHANCES)[node], np.arange(len(chances))[:, None, None]
+        (node, share), rows = among_chances(chances), np.arange(len(chances))[:, None, None]
         return [(1 - share) * each[rows, node] + share * each[rows, node + 1] for each in (self._losses, self._noise)]
 
 
@@ -127,7 +127,7 @@ def _draw(
     for n in range(len(batches)):
         if progress[HALT]:
             return
-        count = draw_market(law, market, strata[batches[n]["stratum"]], batches[n], 0)
+        count = draw_market(law, market, strata[batches[n]["stratum"]], batches[n], PILOT_SEED)
         follow(factors, market.segments[:count], trails[n])
         for lane in range(LANES):
             weights[n, lane] = inputs["weight"][lane]

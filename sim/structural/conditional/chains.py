@@ -69,10 +69,8 @@ class Chains:
         self._rises, steps = _Rises(run.market, dates), self.resolution.steps_per_year
         records, usual = zip(*(self._chain(group, steps) for group in self.groups), strict=True)
         self.records, self.usual_nodes = np.array(list(records), CHAIN), np.array(usual)
-        self._steps = self.resolution.steps_per_year * self._horizon + self.resolution.levels * self.resolution.width
-        self._observations = (
-            self._steps if self.resolution.dense else len(dates) - 1 + self.resolution.levels * self.resolution.width
-        )
+        self._steps = self.resolution.steps_by(self._horizon)
+        self._observations = self._steps if self.resolution.dense else len(dates) - 1 + self.resolution.graded_steps
         self.most_nodes = max(usual) << self.resolution.levels
         if self.resolution.levels > MOST_LEVELS or self.most_nodes > MOST_NODES:
             self.obstacle = (

@@ -126,6 +126,12 @@ class Controls:
         )
 
 
+def among_chances(chances: Floats) -> tuple[Ints, Floats]:
+    """The node of CHANCES below each chance, and the share of the way from there to the next."""
+    node = np.minimum(np.sqrt(chances) * (len(CHANCES) - 1), len(CHANCES) - 2).astype(int)
+    return node, (chances - CHANCES[node]) / np.diff(CHANCES)[node]
+
+
 def layer_losses(run: StructuralRun, recovery: float) -> Floats:
     """Each layer's loss at each of CHANCES, in a pool of equal names that is as diversified as the run's."""
     names = round(1 / float(run.name_weights**2 @ [group.names for group in run.pool]))

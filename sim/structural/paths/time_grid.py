@@ -49,6 +49,14 @@ class Resolution(NamedTuple):
     width: int = _WIDTH
     dense: bool = False  # the conditional engine takes the pool's loss after every step
 
+    @property
+    def graded_steps(self) -> int:
+        return self.levels * self.width
+
+    def steps_by(self, horizon: float) -> float:
+        """Roughly, for a path's cost."""
+        return self.steps_per_year * horizon + self.graded_steps
+
     def refined(self, factor: int) -> "Resolution":
         return self._replace(steps_per_year=self.steps_per_year * factor, width=self.width * factor)
 
